@@ -20,7 +20,7 @@ import sympy as sp
 
 import symepi
 from symepi._support import replacing
-from symepi.algebra.numbers import in_floats
+from symepi.algebra.numeric.numbers import in_floats
 from symepi.codegen.kernels import Array
 from symepi.reporting.document import Figure
 from symepi.reporting.figures._axes import curve

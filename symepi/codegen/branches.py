@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symepi.algebra.budget import attempt
-from symepi.algebra.zero import is_zero
+from symepi.algebra.signs.zero import is_zero
 
 _MOST_SPLITS = 3
 _SECONDS = 2.0

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from symepi.algebra.linear import jacobian
+from symepi.algebra.matrices.linear import jacobian
 from symepi.derivation.dynamics import diffusion_of, drift_of, rates_of
 from symepi.model import Model
 

@@ -17,7 +17,7 @@ import sympy as sp
 from mpmath import mp
 from numpy.typing import ArrayLike
 
-from symepi.algebra.numbers import Number, Undefined
+from symepi.algebra.numeric.numbers import Number, Undefined
 from symepi.codegen.bounds import UNKNOWN, Evaluator
 from symepi.codegen.branches import with_branches
 from symepi.codegen.start import Array

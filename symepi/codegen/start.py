@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from symepi.algebra.numbers import Undefined, evaluate
+from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.infection import infection

@@ -14,12 +14,12 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import eigenvalues, multiply, solve_numbers
-from symepi.algebra.field import Field, Ratio
-from symepi.algebra.linear import derivative, eliminate, jacobian, sparse_rows
-from symepi.algebra.numbers import Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import leading_vector, norm
-from symepi.algebra.tidy import factored
+from symepi.algebra.matrices.dense import eigenvalues, multiply, solve_numbers
+from symepi.algebra.matrices.linear import derivative, eliminate, jacobian, sparse_rows
+from symepi.algebra.matrices.spectral import leading_vector, norm
+from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.rational.field import Field, Ratio
+from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import frozen_drift, is_undefined

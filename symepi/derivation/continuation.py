@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Point, Undefined, evaluator
+from symepi.algebra.numeric.numbers import Point, Undefined, evaluator
 from symepi.derivation.centre_manifold import numerical_coefficients
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.disease_free import disease_free

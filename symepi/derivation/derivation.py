@@ -13,9 +13,9 @@ import sympy as sp
 
 from symepi._support import Progress, no_progress
 from symepi.algebra.budget import TooHard, attempt, within
-from symepi.algebra.field import MAX_TERMS, at_most
-from symepi.algebra.tidy import tidy
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.rational.field import MAX_TERMS, at_most
+from symepi.algebra.rational.tidy import tidy
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.quantity import Quantity
 from symepi.derivation.registry import MOST_LISTED, Family, Topic, families, family_of, topics
 from symepi.errors import InputError, NotDerivable, SelfCheckError, suggest

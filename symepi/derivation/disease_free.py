@@ -8,9 +8,9 @@ from functools import partial
 
 import sympy as sp
 
-from symepi.algebra.linear import derivative
-from symepi.algebra.tidy import factor, positivity
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.matrices.linear import derivative
+from symepi.algebra.rational.tidy import factor, positivity
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import (
     Law,

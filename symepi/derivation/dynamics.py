@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.linear import put as put
-from symepi.algebra.linear import sparse_null_space
-from symepi.algebra.tidy import terms
+from symepi.algebra.matrices.linear import put as put
+from symepi.algebra.matrices.linear import sparse_null_space
+from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Prose
 from symepi.errors import NotDerivable

@@ -10,9 +10,9 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.linear import jacobian
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import abscissa
+from symepi.algebra.matrices.linear import jacobian
+from symepi.algebra.matrices.spectral import abscissa
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import Vector, active_classes, frozen_drift, frozen_note
 from symepi.derivation.fixed_points import fixed_points, steady_states

@@ -15,9 +15,9 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symepi.algebra.exponentials import ExpSum
-from symepi.algebra.linear import derivative, solve
-from symepi.algebra.zero import is_zero
+from symepi.algebra.matrices.linear import derivative, solve
+from symepi.algebra.rational.exponentials import ExpSum
+from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import Vector, put
 from symepi.derivation.infection import gain, infection

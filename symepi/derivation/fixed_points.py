@@ -7,11 +7,15 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symepi.algebra.roots import most_sign_changes, positive_quadratic_roots, single_positive_root
-from symepi.algebra.spectral import quadratic_roots
-from symepi.algebra.systems import Branch, independent_parts, solve_system
-from symepi.algebra.tidy import inequality, positivity
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.matrices.spectral import quadratic_roots
+from symepi.algebra.numeric.roots import (
+    most_sign_changes,
+    positive_quadratic_roots,
+    single_positive_root,
+)
+from symepi.algebra.rational.systems import Branch, independent_parts, solve_system
+from symepi.algebra.rational.tidy import inequality, positivity
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import active_classes, frozen_rates, put
 from symepi.derivation.forces import find_forces, solve_by_forces

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Ratio, at_most, coefficients, factors
-from symepi.algebra.linear import derivative, eliminate_with_pivots, jacobian, sparse_rows
-from symepi.algebra.region import Region
-from symepi.algebra.systems import Branch, solve_system
-from symepi.algebra.tidy import factor, factored
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.matrices.linear import derivative, eliminate_with_pivots, jacobian, sparse_rows
+from symepi.algebra.rational.field import Field, Ratio, at_most, coefficients, factors
+from symepi.algebra.rational.systems import Branch, solve_system
+from symepi.algebra.rational.tidy import factor, factored
+from symepi.algebra.signs.region import Region
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.dynamics import Vector, active_classes, put
 from symepi.derivation.steady import (

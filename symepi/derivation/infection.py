@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.tidy import terms
+from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.network import Network, network, reach
 from symepi.errors import NotDerivable

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
-from symepi.algebra.exponentials import root_between
-from symepi.algebra.numbers import Number, Undefined
-from symepi.algebra.spectral import DOUBLE_DIGITS, eigenvalues
+from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, eigenvalues
+from symepi.algebra.numeric.numbers import Number, Undefined
+from symepi.algebra.rational.exponentials import root_between
 
 _SAMPLES_A_TURN = 32
 _MOST_SAMPLES = 100_000

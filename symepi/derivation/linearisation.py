@@ -10,8 +10,8 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import multiply, solve_numbers
-from symepi.algebra.linear import (
+from symepi.algebra.matrices.dense import multiply, solve_numbers
+from symepi.algebra.matrices.linear import (
     derivative,
     diagonal_blocks,
     jacobian,
@@ -19,10 +19,10 @@ from symepi.algebra.linear import (
     solver,
     sparse_rows,
 )
-from symepi.algebra.numbers import Number, Point, evaluate_matrix
-from symepi.algebra.spectral import abscissa
-from symepi.algebra.tidy import positivity
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.matrices.spectral import abscissa
+from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
+from symepi.algebra.rational.tidy import positivity
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free, healthy_drift
 from symepi.derivation.dynamics import Vector, frozen_note, frozen_rates, is_undefined, put

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symepi.algebra.hurwitz import stability_tests
-from symepi.algebra.tidy import positivity, size
+from symepi.algebra.matrices.hurwitz import stability_tests
+from symepi.algebra.rational.tidy import positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free, healthy_drift
 from symepi.derivation.dynamics import active_classes, is_undefined

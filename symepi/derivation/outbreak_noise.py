@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.exponentials import ExpSum
-from symepi.algebra.linear import derivative
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import solve_numbers
+from symepi.algebra.matrices.linear import derivative
+from symepi.algebra.matrices.spectral import solve_numbers
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.rational.exponentials import ExpSum
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.infection import infection

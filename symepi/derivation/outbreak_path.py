@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.linear import jacobian
-from symepi.algebra.numbers import Point, Undefined, evaluate, evaluate_matrix, in_floats
-from symepi.algebra.spectral import leading_vector
+from symepi.algebra.matrices.linear import jacobian
+from symepi.algebra.matrices.spectral import leading_vector
+from symepi.algebra.numeric.numbers import Point, Undefined, evaluate, evaluate_matrix, in_floats
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import active_classes, drift_of, rates_of
 from symepi.derivation.infection import gain, infection

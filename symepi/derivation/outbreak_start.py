@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.linear import blocks, jacobian
-from symepi.algebra.numbers import Undefined, evaluate_matrix
-from symepi.algebra.tidy import positivity
+from symepi.algebra.matrices.linear import blocks, jacobian
+from symepi.algebra.numeric.numbers import Undefined, evaluate_matrix
+from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import (

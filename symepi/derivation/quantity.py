@@ -9,9 +9,9 @@ from functools import cached_property
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import DOUBLE_DIGITS
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate, holds, limit_at
-from symepi.algebra.tidy import size
+from symepi.algebra.matrices.dense import DOUBLE_DIGITS
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds, limit_at
+from symepi.algebra.rational.tidy import size
 from symepi.errors import NotDerivable
 from symepi.formats.notation import Label, Notation
 from symepi.formats.printing import LatexPrinter, TextPrinter, to_latex

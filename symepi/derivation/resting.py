@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symepi.algebra.budget import TooHard, within
-from symepi.algebra.hurwitz import stability_tests
-from symepi.algebra.linear import diagonal_blocks, jacobian, m_matrix_tests, solve
-from symepi.algebra.numbers import Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import abscissa, norm, quadratic_roots
-from symepi.algebra.systems import Branch, independent_parts, solve_system
-from symepi.algebra.tidy import positivity
+from symepi.algebra.matrices.hurwitz import stability_tests
+from symepi.algebra.matrices.linear import diagonal_blocks, jacobian, m_matrix_tests, solve
+from symepi.algebra.matrices.spectral import abscissa, norm, quadratic_roots
+from symepi.algebra.numeric.numbers import Undefined, evaluate_matrix, evaluator
+from symepi.algebra.rational.systems import Branch, independent_parts, solve_system
+from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.dynamics import Vector, put
 from symepi.derivation.quantity import Prose, listed

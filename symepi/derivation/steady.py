@@ -8,8 +8,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from symepi.algebra.numbers import Number, Point, evaluator
-from symepi.algebra.roots import real_roots
+from symepi.algebra.numeric.numbers import Number, Point, evaluator
+from symepi.algebra.numeric.roots import real_roots
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import (

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined, evaluator, in_floats
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluator, in_floats
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import active_classes

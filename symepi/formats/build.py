@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symepi.algebra.tidy import size
+from symepi.algebra.rational.tidy import size
 from symepi.errors import InputError, Place
 from symepi.formats import limits
 

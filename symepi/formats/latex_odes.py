@@ -9,8 +9,8 @@ from functools import partial
 
 import sympy as sp
 
-from symepi.algebra.region import Region
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.signs.region import Region
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.errors import InputError, Place
 from symepi.formats.expressions import Resolver, plain
 from symepi.formats.latex import Macro, Side, Statement, Vocabulary, read_macros, read_statements

@@ -10,8 +10,8 @@ from itertools import combinations
 
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined, evaluate
-from symepi.algebra.zero import is_zero
+from symepi.algebra.numeric.numbers import Undefined, evaluate
+from symepi.algebra.signs.zero import is_zero
 from symepi.formats.terms import Term, grouped
 
 #: Among more terms than this, only the sum of all is tried.

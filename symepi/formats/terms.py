@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined, evaluate
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import terms
+from symepi.algebra.numeric.numbers import Undefined, evaluate
+from symepi.algebra.rational.tidy import terms
+from symepi.algebra.signs.region import Region
 from symepi.formats.printing import is_negative
 from symepi.model import TIME
 from symepi.model.reaction import Reaction, vanishes

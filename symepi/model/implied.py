@@ -6,8 +6,8 @@ from collections.abc import Iterator, Set
 
 import sympy as sp
 
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import inequality
+from symepi.algebra.rational.tidy import inequality
+from symepi.algebra.signs.region import Region
 
 
 def implied(rate: sp.Expr, parameters: Set[sp.Symbol], region: Region) -> Iterator[sp.Basic]:

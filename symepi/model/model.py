@@ -12,8 +12,8 @@ from typing import Any
 import sympy as sp
 
 from symepi._support import Frozen
-from symepi.algebra.numbers import Undefined, evaluate, holds
-from symepi.algebra.region import Region
+from symepi.algebra.numeric.numbers import Undefined, evaluate, holds
+from symepi.algebra.signs.region import Region
 from symepi.errors import InputError, Place, suggest
 from symepi.model.implied import implied
 from symepi.model.names import Names, find

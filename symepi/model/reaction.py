@@ -9,7 +9,7 @@ from functools import cached_property
 import sympy as sp
 
 from symepi._support import Frozen
-from symepi.algebra.region import Region, excess
+from symepi.algebra.signs.region import Region, excess
 from symepi.errors import Place
 
 

@@ -6,7 +6,7 @@ from collections import Counter
 
 import sympy as sp
 
-from symepi.algebra.tidy import size
+from symepi.algebra.rational.tidy import size
 from symepi.derivation.quantity import Formula
 from symepi.formats.notation import Label, Notation
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import sympy as sp
 
-from symepi.algebra.tidy import size
+from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, Missing, Section
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed, some

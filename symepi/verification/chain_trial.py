@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.derivation.spatial.families import whole
 from symepi.derivation.spatial.geometry import geometry, rules
 from symepi.derivation.spatial.independent import amplitudes

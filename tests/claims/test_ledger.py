@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import symepi
-from symepi.algebra.numbers import Undefined, evaluate, holds
+from symepi.algebra.numeric.numbers import Undefined, evaluate, holds
 from symepi.verification.claims.check import read_ledger
 from symepi.verification.claims.judge import Judge, replacements
 from symepi.verification.claims.mend import edits

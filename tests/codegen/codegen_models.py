@@ -8,7 +8,7 @@ import sympy as sp
 from mpmath import mp
 
 import symepi
-from symepi.algebra.numbers import evaluator
+from symepi.algebra.numeric.numbers import evaluator
 from symepi.model import TIME
 
 _NAMES = """E I S N Q pi lambda gamma infect default Sa S1 S10 function β beta Λ μ_h x p out drift

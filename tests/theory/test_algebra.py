@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from mpmath import mp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.crossing import nearest_crossing
-from symepi.algebra.dense import eigenvalues, solve_numbers
-from symepi.algebra.field import Field, at_most
-from symepi.algebra.hurwitz import stability_tests
-from symepi.algebra.linear import jacobian, null_space
-from symepi.algebra.numbers import Undefined, evaluate, holds, in_floats
-from symepi.algebra.region import Region
-from symepi.algebra.roots import most_sign_changes, positive_quadratic_roots, real_roots
-from symepi.algebra.tidy import factor, positivity
+from symepi.algebra.matrices.dense import eigenvalues, solve_numbers
+from symepi.algebra.matrices.hurwitz import stability_tests
+from symepi.algebra.matrices.linear import jacobian, null_space
+from symepi.algebra.numeric.crossing import nearest_crossing
+from symepi.algebra.numeric.numbers import Undefined, evaluate, holds, in_floats
+from symepi.algebra.numeric.roots import most_sign_changes, positive_quadratic_roots, real_roots
+from symepi.algebra.rational.field import Field, at_most
+from symepi.algebra.rational.tidy import factor, positivity
+from symepi.algebra.signs.region import Region
 
 a, b, c, d, x, y = sp.symbols("a b c d x y")
 small = st.integers(-3, 3)

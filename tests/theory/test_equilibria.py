@@ -9,7 +9,7 @@ from formulas import read as formula
 from scipy.optimize import brentq
 
 import symepi
-from symepi.algebra.zero import is_zero
+from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.continuation import endemic_branch
 from symepi.derivation.fixed_points import fixed_points
 from symepi.derivation.quantity import prose_text

@@ -10,7 +10,7 @@ from formulas import read as formula
 from scipy.integrate import solve_ivp
 
 import symepi
-from symepi.algebra.zero import is_zero
+from symepi.algebra.signs.zero import is_zero
 from symepi.errors import NotDerivable
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"

@@ -12,7 +12,7 @@ from formulas import read as formula
 from mpmath import mp
 
 import symepi
-from symepi.algebra.zero import is_zero
+from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import prose_text
 from symepi.errors import NotDerivable

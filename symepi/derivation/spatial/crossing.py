@@ -8,8 +8,15 @@ import numpy as np
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator, to_number
-from symepi.algebra.spectral import DOUBLE_DIGITS, abscissa
+from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, abscissa
+from symepi.algebra.numeric.numbers import (
+    Number,
+    Point,
+    Undefined,
+    evaluate_matrix,
+    evaluator,
+    to_number,
+)
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import all_hold
 from symepi.derivation.spatial.invasion import Invasion, invasion

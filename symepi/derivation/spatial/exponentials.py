@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symepi.algebra.field import Field, Poly, Ratio, coefficients, factors
-from symepi.algebra.linear import eliminate
-from symepi.algebra.region import Region
-from symepi.algebra.spectral import quadratic_roots
-from symepi.algebra.tidy import factored
+from symepi.algebra.matrices.linear import eliminate
+from symepi.algebra.matrices.spectral import quadratic_roots
+from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored
+from symepi.algebra.signs.region import Region
 from symepi.model import TIME
 
 

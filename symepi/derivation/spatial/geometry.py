@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.region import Region
+from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Prose
 from symepi.derivation.spatial.patterns import Site

@@ -12,9 +12,16 @@ import numpy as np
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator, in_floats
-from symepi.algebra.region import Region
-from symepi.algebra.spectral import DOUBLE_DIGITS
+from symepi.algebra.matrices.spectral import DOUBLE_DIGITS
+from symepi.algebra.numeric.numbers import (
+    Number,
+    Point,
+    Undefined,
+    evaluate_matrix,
+    evaluator,
+    in_floats,
+)
+from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.spatial.exponentials import Transform
 from symepi.derivation.spatial.hierarchy import LENGTH, Family, Hierarchy, Unknown

@@ -14,9 +14,9 @@ from functools import cached_property
 
 import sympy as sp
 
-from symepi.algebra.linear import blocks
-from symepi.algebra.systems import solve_system
-from symepi.algebra.tidy import positivity
+from symepi.algebra.matrices.linear import blocks
+from symepi.algebra.rational.systems import solve_system
+from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.infection import infection

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.field import Field, Poly, Ratio, coefficients, factors
-from symepi.algebra.numbers import Undefined, evaluate
-from symepi.algebra.region import Region, excess
-from symepi.algebra.spectral import DOUBLE_DIGITS, quadratic_roots
-from symepi.algebra.surds import collected
-from symepi.algebra.systems import solve_system
-from symepi.algebra.tidy import factored, positivity
+from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, quadratic_roots
+from symepi.algebra.numeric.numbers import Undefined, evaluate
+from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients, factors
+from symepi.algebra.rational.surds import collected
+from symepi.algebra.rational.systems import solve_system
+from symepi.algebra.rational.tidy import factored, positivity
+from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import is_undefined
 from symepi.derivation.infection import infection

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from symepi.algebra.numbers import Number, Point
-from symepi.algebra.region import Region
-from symepi.algebra.spectral import DOUBLE_DIGITS
+from symepi.algebra.matrices.spectral import DOUBLE_DIGITS
+from symepi.algebra.numeric.numbers import Number, Point
+from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Prose, Quantity, listed
 from symepi.derivation.spatial.geometry import rules

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate, holds
-from symepi.algebra.tidy import positivity
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds
+from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.centre_manifold import (
     Coefficients,
     exact_coefficients,

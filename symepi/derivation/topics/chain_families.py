@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, evaluate_matrix, evaluator
+from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix, evaluator
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symepi.algebra.numbers import evaluate, evaluator
-from symepi.algebra.spectral import largest
+from symepi.algebra.matrices.spectral import largest
+from symepi.algebra.numeric.numbers import evaluate, evaluator
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed
 from symepi.derivation.registry import provides

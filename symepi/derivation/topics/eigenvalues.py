@@ -9,11 +9,11 @@ from dataclasses import replace
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import eigenvalues
-from symepi.algebra.field import Ratio
-from symepi.algebra.hurwitz import Monic
-from symepi.algebra.numbers import Number, Point, evaluate_matrix
-from symepi.algebra.tidy import factored
+from symepi.algebra.matrices.dense import eigenvalues
+from symepi.algebra.matrices.hurwitz import Monic
+from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
+from symepi.algebra.rational.field import Ratio
+from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic import at_endemic, endemic, reduced
 from symepi.derivation.local_stability import LARGEST_SYMBOLIC, jacobian_at, term_limit

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symepi.algebra.numbers import Point
-from symepi.algebra.roots import most_sign_changes
-from symepi.algebra.surds import collected
+from symepi.algebra.numeric.numbers import Point
+from symepi.algebra.numeric.roots import most_sign_changes
+from symepi.algebra.rational.surds import collected
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import frozen_drift, frozen_note, put
 from symepi.derivation.endemic import Endemic, endemic

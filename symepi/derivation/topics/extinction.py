@@ -9,11 +9,11 @@ from functools import cached_property
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.field import Field, Ratio, coefficients, factors
-from symepi.algebra.linear import jacobian
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import abscissa, quadratic_roots, solve_numbers
-from symepi.algebra.tidy import factored
+from symepi.algebra.matrices.linear import jacobian
+from symepi.algebra.matrices.spectral import abscissa, quadratic_roots, solve_numbers
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import Vector, rates_of
 from symepi.derivation.infection import infection

@@ -7,9 +7,9 @@ from dataclasses import replace
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined
-from symepi.algebra.region import Region, excess
-from symepi.algebra.tidy import factor, size
+from symepi.algebra.numeric.numbers import Number, Point, Undefined
+from symepi.algebra.rational.tidy import factor, size
+from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic import decay_rate, has_rivals, states_at
 from symepi.derivation.fixed_points import fixed_points

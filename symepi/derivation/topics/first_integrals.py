@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.exponentials import ExpSum, differentiated, sign_changes, value_at
-from symepi.algebra.linear import derivative
-from symepi.algebra.numbers import Number, Point, evaluator
+from symepi.algebra.matrices.linear import derivative
+from symepi.algebra.numeric.numbers import Number, Point, evaluator
+from symepi.algebra.rational.exponentials import ExpSum, differentiated, sign_changes, value_at
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import drift_of
 from symepi.derivation.exposure import Course, course, multiple

@@ -10,12 +10,12 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import DOUBLE_DIGITS, from_array, multiply, to_array
-from symepi.algebra.field import Field, Ratio
-from symepi.algebra.linear import jacobian, lyapunov
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix
-from symepi.algebra.spectral import norm
-from symepi.algebra.tidy import factored, size
+from symepi.algebra.matrices.dense import DOUBLE_DIGITS, from_array, multiply, to_array
+from symepi.algebra.matrices.linear import jacobian, lyapunov
+from symepi.algebra.matrices.spectral import norm
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix
+from symepi.algebra.rational.field import Field, Ratio
+from symepi.algebra.rational.tidy import factored, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import active_classes, diffusion_of, drift_of, frozen_rates, laws
 from symepi.derivation.endemic import at_endemic, decay_rate, endemic, reduced

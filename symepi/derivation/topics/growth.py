@@ -5,10 +5,16 @@ from __future__ import annotations
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.linear import blocks, diagonal_blocks, solve, sparse_rows
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import abscissa, is_leading, largest, leading_vector, perron_root
-from symepi.algebra.tidy import size
+from symepi.algebra.matrices.linear import blocks, diagonal_blocks, solve, sparse_rows
+from symepi.algebra.matrices.spectral import (
+    abscissa,
+    is_leading,
+    largest,
+    leading_vector,
+    perron_root,
+)
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import frozen_drift, frozen_note

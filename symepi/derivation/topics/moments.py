@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symepi.algebra.tidy import terms
+from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import active_classes, rates_of

@@ -13,9 +13,9 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.linear import blocks, derivative, solve
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate
-from symepi.algebra.tidy import factor, positivity
+from symepi.algebra.matrices.linear import blocks, derivative, solve
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate
+from symepi.algebra.rational.tidy import factor, positivity
 from symepi.derivation.centre_manifold import Coefficients
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free

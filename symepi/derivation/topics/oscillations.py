@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.field import Field, Ratio
-from symepi.algebra.linear import characteristic
-from symepi.algebra.numbers import Number, Point, evaluate_matrix, to_number
-from symepi.algebra.tidy import factored, positivity
+from symepi.algebra.matrices.linear import characteristic
+from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix, to_number
+from symepi.algebra.rational.field import Field, Ratio
+from symepi.algebra.rational.tidy import factored, positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import active_classes
 from symepi.derivation.endemic import endemic, reduced

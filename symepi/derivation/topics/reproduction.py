@@ -9,9 +9,9 @@ from dataclasses import replace
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined
-from symepi.algebra.tidy import factor, size
-from symepi.algebra.zero import is_zero
+from symepi.algebra.numeric.numbers import Number, Point, Undefined
+from symepi.algebra.rational.tidy import factor, size
+from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import drift_of

@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import DOUBLE_DIGITS
+from symepi.algebra.matrices.spectral import DOUBLE_DIGITS
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides

@@ -6,11 +6,17 @@ import numpy as np
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import eigenvalues, multiply, solve_numbers
-from symepi.algebra.linear import derivative, diagonal_blocks, jacobian, leading_minors, solve
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import abscissa, leading_vector
-from symepi.algebra.tidy import positivity, size
+from symepi.algebra.matrices.dense import eigenvalues, multiply, solve_numbers
+from symepi.algebra.matrices.linear import (
+    derivative,
+    diagonal_blocks,
+    jacobian,
+    leading_minors,
+    solve,
+)
+from symepi.algebra.matrices.spectral import abscissa, leading_vector
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.rational.tidy import positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.generations import conditions_of, generation_blocks
 from symepi.derivation.linearisation import linearisation, next_generation_matrix

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.exponentials import ExpSum
-from symepi.algebra.linear import derivative
-from symepi.algebra.tidy import factor, positivity, square_root
-from symepi.algebra.zero import is_zero
+from symepi.algebra.matrices.linear import derivative
+from symepi.algebra.rational.exponentials import ExpSum
+from symepi.algebra.rational.tidy import factor, positivity, square_root
+from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.dynamics import Vector, drift_of, is_undefined, put
 from symepi.derivation.endemic import reduced

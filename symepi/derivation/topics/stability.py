@@ -5,9 +5,9 @@ from __future__ import annotations
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import eigenvalues
-from symepi.algebra.numbers import Point, Undefined, evaluate_matrix, evaluator
-from symepi.algebra.spectral import norm
+from symepi.algebra.matrices.dense import eigenvalues
+from symepi.algebra.matrices.spectral import norm
+from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic import endemic, reduced
 from symepi.derivation.fixed_points import fixed_points

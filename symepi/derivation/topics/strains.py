@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symepi.algebra.linear import blocks
+from symepi.algebra.matrices.linear import blocks
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.disease_free import disease_free
 from symepi.derivation.dynamics import active_classes

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symepi.algebra.crossing import nearest_crossing
-from symepi.algebra.field import Field, Ratio, coefficients, factors
-from symepi.algebra.linear import cofactor_sum, derivative, determinant, leading_minors
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate, to_number
-from symepi.algebra.roots import positive_quadratic_roots
-from symepi.algebra.spectral import quadratic_roots
-from symepi.algebra.tidy import factored, positivity
+from symepi.algebra.matrices.linear import cofactor_sum, derivative, determinant, leading_minors
+from symepi.algebra.matrices.spectral import quadratic_roots
+from symepi.algebra.numeric.crossing import nearest_crossing
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, to_number
+from symepi.algebra.numeric.roots import positive_quadratic_roots
+from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored, positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.generations import LARGEST_EXPANDED, critical_matrices
 from symepi.derivation.infection import infection

@@ -12,8 +12,8 @@ from typing import Any
 
 import sympy as sp
 
-from symepi.algebra.linear import derivative
-from symepi.algebra.tidy import size
+from symepi.algebra.matrices.linear import derivative
+from symepi.algebra.rational.tidy import size
 from symepi.errors import InputError, Place, suggest
 from symepi.formats import limits
 from symepi.formats.build import substitute

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined, in_floats
+from symepi.algebra.numeric.numbers import Undefined, in_floats
 from symepi.derivation.quantity import Quantity, all_hold
 from symepi.errors import NotDerivable
 from symepi.reporting.headline import infection_parameters

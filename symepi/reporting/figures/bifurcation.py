@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.derivation.continuation import BranchPoint, endemic_branch
 from symepi.derivation.infection import infection
 from symepi.derivation.quantity import Prose, some

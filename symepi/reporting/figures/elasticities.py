@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.derivation.topics.sensitivity import numerical_elasticities
 from symepi.reporting.document import Figure
 from symepi.verification.rows import Skipped

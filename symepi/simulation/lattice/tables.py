@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from symepi.algebra.numbers import Undefined, evaluate
+from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.codegen.kernels import Array
 from symepi.errors import InputError
 from symepi.model.local import LocalRules

@@ -11,8 +11,8 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined, evaluate
-from symepi.algebra.tidy import terms
+from symepi.algebra.numeric.numbers import Undefined, evaluate
+from symepi.algebra.rational.tidy import terms
 from symepi.codegen import program
 from symepi.codegen.kernels import Array, interpreted
 from symepi.derivation.derivation import Derivation

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.linear import derivative
+from symepi.algebra.matrices.linear import derivative
 from symepi.codegen import program
 from symepi.codegen.kernels import Array, interpreted
 from symepi.errors import InputError

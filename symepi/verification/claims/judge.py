@@ -8,8 +8,8 @@ from dataclasses import replace
 import sympy as sp
 
 from symepi.algebra.budget import TooHard, attempt, within
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factor, size
+from symepi.algebra.rational.tidy import factor, size
+from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.quantity import Prose, listed
 from symepi.errors import InputError, NotDerivable, suggest

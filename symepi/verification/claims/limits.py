@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import sympy as sp
 from flint import acb, ctx
 
-from symepi.algebra import balls
-from symepi.algebra.balls import Ball, Unsure
 from symepi.algebra.budget import TooHard
-from symepi.algebra.numbers import Undefined
-from symepi.algebra.proof import proves_zero
-from symepi.algebra.region import Region, excess
-from symepi.algebra.series import Expansion
-from symepi.algebra.tidy import tidy
+from symepi.algebra.numeric import balls
+from symepi.algebra.numeric.balls import Ball, Unsure
+from symepi.algebra.numeric.numbers import Undefined
+from symepi.algebra.rational.series import Expansion
+from symepi.algebra.rational.tidy import tidy
+from symepi.algebra.signs.proof import proves_zero
+from symepi.algebra.signs.region import Region, excess
 from symepi.verification.claims.problem import Approach, Goal, Problem, put
 from symepi.verification.claims.search import Witness
 from symepi.verification.claims.space import PRECISIONS, Point, Space, as_rational

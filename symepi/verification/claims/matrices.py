@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symepi.algebra.field import Field
-from symepi.algebra.linear import characteristic, derivative
-from symepi.algebra.tidy import factored
-from symepi.algebra.zero import vanishes_numerically
+from symepi.algebra.matrices.linear import characteristic, derivative
+from symepi.algebra.rational.field import Field
+from symepi.algebra.rational.tidy import factored
+from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.registry import Family, families
 from symepi.errors import InputError
 from symepi.verification.claims.parts import AnySide, AnyStatement

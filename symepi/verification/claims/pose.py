@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from symepi.algebra.region import Region, excess
+from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation
 from symepi.errors import InputError, NotDerivable, suggest
 from symepi.verification.claims import matrices, trajectories

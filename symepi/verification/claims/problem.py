@@ -8,8 +8,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from symepi.algebra.numbers import Number, Point
-from symepi.algebra.region import Region
+from symepi.algebra.numeric.numbers import Number, Point
+from symepi.algebra.signs.region import Region
 
 Rules = Mapping[sp.Symbol, sp.Expr]
 #: A value at a point, to so many digits.

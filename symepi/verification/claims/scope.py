@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from symepi.algebra.linear import derivative
+from symepi.algebra.matrices.linear import derivative
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.registry import family_of
 from symepi.errors import InputError, NotDerivable, Place

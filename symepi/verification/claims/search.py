@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import acb, ctx
 
-from symepi.algebra import balls
-from symepi.algebra.balls import Evaluator, Unsure
-from symepi.algebra.numbers import Undefined
-from symepi.algebra.proof import Case
+from symepi.algebra.numeric import balls
+from symepi.algebra.numeric.balls import Evaluator, Unsure
+from symepi.algebra.numeric.numbers import Undefined
+from symepi.algebra.signs.proof import Case
 from symepi.verification.claims.problem import Goal
 from symepi.verification.claims.space import PRECISIONS, Point, Space, switches
 

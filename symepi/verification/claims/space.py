@@ -11,11 +11,11 @@ import sympy as sp
 from flint import acb, arb, ctx, fmpq, fmpq_poly
 from mpmath import mp
 
-from symepi.algebra import balls
-from symepi.algebra.balls import Ball, Evaluator, Unsure
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, coefficients, rational
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric import balls
+from symepi.algebra.numeric.balls import Ball, Evaluator, Unsure
+from symepi.algebra.numeric.numbers import Undefined
+from symepi.algebra.rational.field import Field, coefficients, rational
 from symepi.errors import NotDerivable
 from symepi.verification.claims.problem import Implicit, Numeric, Problem, put
 

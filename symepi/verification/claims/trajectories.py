@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symepi.algebra.field import Field, coefficients
-from symepi.algebra.tidy import tidy
+from symepi.algebra.rational.field import Field, coefficients
+from symepi.algebra.rational.tidy import tidy
 from symepi.derivation.fixed_points import conserved
 from symepi.errors import InputError, NotDerivable
 from symepi.model import TIME

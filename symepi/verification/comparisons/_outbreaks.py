@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.codegen.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.disease_free import disease_free

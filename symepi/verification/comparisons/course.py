@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.codegen.kernels import Array
 from symepi.derivation.infection import infection
 from symepi.derivation.outbreak_start import infected_hosts

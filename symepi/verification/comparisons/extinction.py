@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import evaluate_matrix
+from symepi.algebra.numeric.numbers import evaluate_matrix
 from symepi.derivation.infection import infection
 from symepi.derivation.linearisation import linearisation
 from symepi.simulation.simulate import simulate

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import evaluate_matrix
+from symepi.algebra.numeric.numbers import evaluate_matrix
 from symepi.codegen.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.disease_free import disease_free

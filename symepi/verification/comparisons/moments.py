@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import in_floats
+from symepi.algebra.numeric.numbers import in_floats
 from symepi.codegen.kernels import Array
 from symepi.derivation.dynamics import active_classes
 from symepi.derivation.fixed_points import infected_classes

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.codegen.kernels import Array
 from symepi.derivation.dynamics import active_classes
 from symepi.derivation.endemic import reduced

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.outbreak_start import starting_symbol
 from symepi.derivation.quantity import all_hold

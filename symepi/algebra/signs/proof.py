@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Poly, coefficients, factors
-from symepi.algebra.normal_form import Finer, NormalForm, Split, remainder
-from symepi.algebra.region import Region
-from symepi.algebra.zero import is_zero
+from symepi.algebra.rational.field import Field, Poly, coefficients, factors
+from symepi.algebra.signs.normal_form import Finer, NormalForm, Split, remainder
+from symepi.algebra.signs.region import Region
+from symepi.algebra.signs.zero import is_zero
 
 _MOST_CASES = 200
 

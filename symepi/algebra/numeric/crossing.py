@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 
 from mpmath import mp
 
-from symepi.algebra.dense import DOUBLE_DIGITS
-from symepi.algebra.numbers import Number
+from symepi.algebra.matrices.dense import DOUBLE_DIGITS
+from symepi.algebra.numeric.numbers import Number
 
 #: Its value at an argument, to some digits. None outside its domain.
 Function = Callable[[Number, int], Number | None]

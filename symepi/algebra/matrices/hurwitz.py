@@ -6,10 +6,15 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.field import Field, Ratio, coefficients, factors
-from symepi.algebra.linear import characteristic, determinant, diagonal_blocks, m_matrix_tests
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factored
+from symepi.algebra.matrices.linear import (
+    characteristic,
+    determinant,
+    diagonal_blocks,
+    m_matrix_tests,
+)
+from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored
+from symepi.algebra.signs.region import Region
 
 _X = sp.Dummy("x")
 

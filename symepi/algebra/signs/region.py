@@ -18,8 +18,8 @@ import sympy as sp
 from mpmath import mp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Poly, Ratio, at_most, coefficients, factors
-from symepi.algebra.numbers import Undefined, evaluator, holds
+from symepi.algebra.numeric.numbers import Undefined, evaluator, holds
+from symepi.algebra.rational.field import Field, Poly, Ratio, at_most, coefficients, factors
 
 #: Substitutions of one symbol each, to be made one after another.
 Moves = tuple[tuple[sp.Symbol, sp.Expr], ...]

@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, fmpq
 
-from symepi.algebra.numbers import Undefined
+from symepi.algebra.numeric.numbers import Undefined
 
 Ball = Any  # flint.fmpq or flint.acb
 

@@ -8,13 +8,13 @@ from typing import Any
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import DOUBLE_DIGITS, eigenvalues, solve_numbers
-from symepi.algebra.field import Field, Ratio, coefficients, factors
-from symepi.algebra.linear import characteristic
-from symepi.algebra.numbers import Number, Undefined, evaluate, evaluate_matrix
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factored, square_root, tidy
-from symepi.algebra.zero import is_zero, vanishes_numerically
+from symepi.algebra.matrices.dense import DOUBLE_DIGITS, eigenvalues, solve_numbers
+from symepi.algebra.matrices.linear import characteristic
+from symepi.algebra.numeric.numbers import Number, Undefined, evaluate, evaluate_matrix
+from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored, square_root, tidy
+from symepi.algebra.signs.region import Region
+from symepi.algebra.signs.zero import is_zero, vanishes_numerically
 
 _LARGEST_TO_FACTOR = 6
 _MOST_COMPARED = 8  # candidates for a maximum, beyond which only equal ones are merged

@@ -5,9 +5,9 @@ from __future__ import annotations
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Poly, Ratio, at_most, coefficients, factors
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factored, size
+from symepi.algebra.rational.field import Field, Poly, Ratio, at_most, coefficients, factors
+from symepi.algebra.rational.tidy import factored, size
+from symepi.algebra.signs.region import Region
 
 _MOST_TERMS = 1_500
 

@@ -9,11 +9,11 @@ import flint
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.dense import arb_precision
-from symepi.algebra.numbers import Number
-from symepi.algebra.region import Region
-from symepi.algebra.spectral import quadratic_roots
-from symepi.algebra.tidy import positivity, size
+from symepi.algebra.matrices.dense import arb_precision
+from symepi.algebra.matrices.spectral import quadratic_roots
+from symepi.algebra.numeric.numbers import Number
+from symepi.algebra.rational.tidy import positivity, size
+from symepi.algebra.signs.region import Region
 
 Conditions = tuple[sp.Basic, ...]
 

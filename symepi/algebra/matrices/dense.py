@@ -10,7 +10,7 @@ import flint
 import numpy as np
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Undefined
+from symepi.algebra.numeric.numbers import Number, Undefined
 
 #: At this working precision and below, the work is done in double precision.
 DOUBLE_DIGITS = 15

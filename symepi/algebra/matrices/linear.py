@@ -10,9 +10,9 @@ from sympy.core.cache import cacheit
 from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import strongly_connected_components
 
-from symepi.algebra.field import Field, Ratio
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factored
+from symepi.algebra.rational.field import Field, Ratio
+from symepi.algebra.rational.tidy import factored
+from symepi.algebra.signs.region import Region
 
 Row = dict[int, Ratio]
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.field import Field, Poly, Ratio, coefficients
-from symepi.algebra.numbers import Undefined, evaluator
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import size
+from symepi.algebra.numeric.numbers import Undefined, evaluator
+from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients
+from symepi.algebra.rational.tidy import size
+from symepi.algebra.signs.region import Region
 
 
 def is_zero(expr: sp.Expr) -> bool:

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.balls import SIGNS_OF
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Poly, Ratio, coefficients, factors, rational, times
-from symepi.algebra.linear import null_space
-from symepi.algebra.region import Region
+from symepi.algebra.matrices.linear import null_space
+from symepi.algebra.numeric.balls import SIGNS_OF
+from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients, factors, rational, times
+from symepi.algebra.signs.region import Region
 
 _IMAGINARY = sp.Dummy("i")
 _SMALL = 24  # an exponent's numerical factor up to this becomes a power of its generator

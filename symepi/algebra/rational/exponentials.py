@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import sympy as sp
 from mpmath import mp
 
-from symepi.algebra.numbers import Number, Point, Undefined, evaluate
-from symepi.algebra.tidy import tidy
-from symepi.algebra.zero import is_zero
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate
+from symepi.algebra.rational.tidy import tidy
+from symepi.algebra.signs.zero import is_zero
 
 #: The coefficient of t^m exp(-r t) under the key (r, m), in mpmath numbers.
 NumericSum = dict[tuple[Number, int], Number]

@@ -10,10 +10,10 @@ from functools import reduce
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field
-from symepi.algebra.proof import proves_zero
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factor, square_root
+from symepi.algebra.rational.field import Field
+from symepi.algebra.rational.tidy import factor, square_root
+from symepi.algebra.signs.proof import proves_zero
+from symepi.algebra.signs.region import Region
 
 _TERMS = 7
 #: Lambert's W about its branch point, in powers of sqrt(2 (e x + 1)) (Corless et al., 1996).

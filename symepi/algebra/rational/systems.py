@@ -16,9 +16,9 @@ import sympy as sp
 from sympy.utilities.iterables import connected_components
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Poly, Ratio, coefficients, factors
-from symepi.algebra.region import Region
-from symepi.algebra.tidy import factored
+from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored
+from symepi.algebra.signs.region import Region
 
 _MOST_BRANCHES = 64
 

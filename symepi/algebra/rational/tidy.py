@@ -10,8 +10,8 @@ import sympy as sp
 from sympy.utilities.iterables import sift
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.field import Field, Poly, Ratio, at_most, coefficients, factors
-from symepi.algebra.region import Region
+from symepi.algebra.rational.field import Field, Poly, Ratio, at_most, coefficients, factors
+from symepi.algebra.signs.region import Region
 
 _GROUPED_TERMS = range(3, 41)  # sums of this many terms are searched for a shorter grouping
 _MOST_TERMS = 2_000

@@ -1,0 +1,1 @@
+"""Linear algebra, exact and numerical, and where eigenvalues lie."""

@@ -1,0 +1,1 @@
+"""Numbers from expressions, to a known accuracy, and numerical roots."""

@@ -1,0 +1,1 @@
+"""Zero tests, signs and proofs over the allowed values of the symbols."""
