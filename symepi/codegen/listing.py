@@ -19,9 +19,9 @@ from symepi.codegen.printer import Printer
 from symepi.codegen.program import Function, Index
 from symepi.codegen.start import Array, size_of, start_of
 from symepi.errors import InputError
-from symepi.formats.notation import Notation
-from symepi.formats.printing import to_text
 from symepi.model import TIME, Model
+from symepi.notation.printing import to_text
+from symepi.notation.symbols import Notation
 
 _WIDTH = 92
 #: Up to this many zeros are written out, which is faster than clearing the array first.

@@ -9,10 +9,10 @@ import sympy as sp
 
 from symepi.codegen.printer import FUNCTIONS, REWRITTEN
 from symepi.errors import InputError
-from symepi.formats.notation import Notation
-from symepi.formats.printing import TextPrinter, is_negative
 from symepi.model import TIME
 from symepi.model.model import exact
+from symepi.notation.printing import TextPrinter, is_negative
+from symepi.notation.symbols import Notation
 
 _OPERATORS = {name: "arc" + own[1:] if name[0] == "a" else own for name, own in FUNCTIONS.items()}
 _OPERATORS |= {"log": "ln", "ceiling": "ceiling", "And": "and", "Or": "or", "Not": "not"}

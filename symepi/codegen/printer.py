@@ -9,8 +9,8 @@ from typing import ClassVar
 import sympy as sp
 
 from symepi.errors import InputError
-from symepi.formats.notation import Notation
-from symepi.formats.printing import TextPrinter, is_negative
+from symepi.notation.printing import TextPrinter, is_negative
+from symepi.notation.symbols import Notation
 
 #: Parsers recurse once for each term, so a longer sum is bracketed in groups.
 _TERMS_IN_A_ROW = 100

@@ -20,8 +20,8 @@ from symepi.derivation.quantity import Quantity
 from symepi.derivation.registry import MOST_LISTED, Family, Topic, families, family_of, topics
 from symepi.errors import InputError, NotDerivable, SelfCheckError, suggest
 from symepi.formats.load import ModelLike, load
-from symepi.formats.notation import Notation
 from symepi.model import Model
+from symepi.notation.symbols import Notation
 
 T = TypeVar("T")
 P = ParamSpec("P")

@@ -29,8 +29,8 @@ from symepi.derivation.quantity import Prose, all_hold, listed
 from symepi.derivation.resting import Unbalanced, resting_state
 from symepi.derivation.totals import population_total, populations
 from symepi.errors import NotDerivable
-from symepi.formats.printing import to_text
 from symepi.model.reaction import vanishes
+from symepi.notation.printing import to_text
 
 _FIX = "Give it under [disease_free]"
 _DRAINED = (

@@ -20,7 +20,7 @@ from symepi.derivation.quantity import Formula, Prose, Quantity, all_hold
 from symepi.derivation.steady import Absent, FixedPoint, Numbers, infected_classes, removed_classes
 from symepi.derivation.steady_solver import SteadySolver
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 _MOST_SOLVED = 250
 _MOST_REPEATED = 12  # equations; more are shown under fixed_points alone

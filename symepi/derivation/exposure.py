@@ -24,7 +24,7 @@ from symepi.derivation.infection import gain, infection
 from symepi.derivation.linearisation import infection_ends
 from symepi.derivation.outbreak_start import rates_at_totals, start_of
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 _MOST_CLOCKS = 40
 

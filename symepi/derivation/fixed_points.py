@@ -28,7 +28,7 @@ from symepi.derivation.steady import (
     infected_classes,
     steady_equations,
 )
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 #: The most classes that one system of equations may couple, if it has to be eliminated blindly.
 _MOST_COUPLED = 10

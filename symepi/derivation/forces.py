@@ -27,8 +27,8 @@ from symepi.derivation.steady import (
     rates_without,
     removed_classes,
 )
-from symepi.formats.notation import Label
 from symepi.model.reaction import vanishes
+from symepi.notation.symbols import Label
 
 _MOST_FORCES = 3
 _LONGEST_EXPANDED = 500  # terms

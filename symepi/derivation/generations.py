@@ -27,7 +27,7 @@ from symepi.derivation.linearisation import (
 )
 from symepi.derivation.quantity import Formula, Prose, Quantity, in_powers
 from symepi.errors import NotDerivable, SelfCheckError
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 #: The most rows of a block whose determinant is written out.
 LARGEST_EXPANDED = 6

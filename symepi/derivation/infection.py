@@ -17,9 +17,9 @@ from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.network import Network, network, reach
 from symepi.errors import NotDerivable
-from symepi.formats.printing import to_text
 from symepi.model import Reaction
 from symepi.model.reaction import vanishes
+from symepi.notation.printing import to_text
 
 
 @dataclass(frozen=True)

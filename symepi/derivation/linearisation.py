@@ -29,7 +29,7 @@ from symepi.derivation.dynamics import Vector, frozen_note, frozen_rates, is_und
 from symepi.derivation.infection import infection
 from symepi.derivation.quantity import Prose
 from symepi.errors import NotDerivable
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
 
 
 @dataclass(frozen=True, eq=False)

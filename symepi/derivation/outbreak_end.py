@@ -23,7 +23,7 @@ from symepi.derivation.outbreak_path import DIGITS, Path, path_at, path_needs
 from symepi.derivation.outbreak_start import require_one_strain, start_of, strains
 from symepi.derivation.quantity import Formula, Quantity
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 #: Stands for the value of Lambert's function while forms are being tidied.
 W = Label("W")

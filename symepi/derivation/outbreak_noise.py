@@ -23,7 +23,7 @@ from symepi.derivation.infection import infection
 from symepi.derivation.network import network
 from symepi.derivation.outbreak_end import Relation, relation
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 
 def first_susceptibles(derived: Derivation) -> list[sp.Symbol]:

@@ -13,9 +13,9 @@ from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds, limit_at
 from symepi.algebra.rational.tidy import size
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label, Notation
-from symepi.formats.printing import LatexPrinter, TextPrinter, to_latex
 from symepi.model import TIME, Model
+from symepi.notation.printing import LatexPrinter, TextPrinter, to_latex
+from symepi.notation.symbols import Label, Notation
 
 #: A sentence: plain strings, which stay text in every output, and expressions between them.
 Prose = tuple[str | sp.Basic, ...]

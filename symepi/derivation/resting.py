@@ -17,7 +17,7 @@ from symepi.derivation.derivation import Derivation
 from symepi.derivation.dynamics import Vector, put
 from symepi.derivation.quantity import Prose, listed
 from symepi.errors import NotDerivable
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
 
 _FIX = "Give it under [disease_free]"
 _MOST_ELIMINATED = 5  # unknowns, beyond which linear equations are solved without multiplying out

@@ -25,8 +25,8 @@ from symepi.derivation.infection import infection
 from symepi.derivation.quantity import Formula, in_powers
 from symepi.derivation.totals import population_total
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
 from symepi.model.reaction import vanishes
+from symepi.notation.symbols import Label
 
 Numbers = dict[sp.Symbol, Number]
 #: Classes that are held empty.

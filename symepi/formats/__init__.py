@@ -1,1 +1,1 @@
-"""Text in, model or expression out; and expressions back to text."""
+"""A file or text in, a model or an expression out."""

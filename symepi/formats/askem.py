@@ -16,10 +16,10 @@ import sympy as sp
 from symepi.errors import InputError, Place, suggest
 from symepi.formats import limits
 from symepi.formats.build import check_count
+from symepi.formats.equations.slips import negative_rate, one_sided, with_doubts
+from symepi.formats.equations.terms import Signs, as_reaction, directions
 from symepi.formats.expressions import parse_expression, symbol_name
 from symepi.formats.model_file import read_state
-from symepi.formats.slips import negative_rate, one_sided, with_doubts
-from symepi.formats.terms import Signs, as_reaction, directions
 from symepi.model import TIME, Model, Reaction
 from symepi.model.model import exact, value_of
 

@@ -68,7 +68,7 @@ def read_lines(
 ) -> Model:
     """The model in lines of the reaction language, or in LaTeX."""
     if _LATEX.search(text):
-        from symepi.formats.latex_odes import read_latex_odes
+        from symepi.formats.equations.pasted import read_latex_odes
 
         return read_latex_odes(text, source, first_line)
     return parse_reactions(text, source, first_line, functions)

@@ -12,6 +12,8 @@ import sympy as sp
 from symepi.errors import InputError, Place
 from symepi.formats import limits
 from symepi.formats.build import check_count
+from symepi.formats.equations.odes import Definitions, add_equation, with_equations
+from symepi.formats.equations.slips import with_doubts
 from symepi.formats.expressions import (
     NAME,
     TYPOGRAPHY,
@@ -20,10 +22,8 @@ from symepi.formats.expressions import (
     parse_expression,
     symbol_name,
 )
-from symepi.formats.odes import Definitions, add_equation, with_equations
-from symepi.formats.printing import to_text
-from symepi.formats.slips import with_doubts
 from symepi.model import TIME, Model, Reaction
+from symepi.notation.printing import to_text
 
 ARROW = re.compile(r"-{1,3}>|=>|[→⟶⇒➝➔]")
 _TWO_WAY = re.compile(r"<-|<=>|[←↔⇌⇄⟷]")

@@ -13,13 +13,13 @@ from symepi.errors import InputError, Place, suggest
 from symepi.formats import limits
 from symepi.formats.build import check_count
 from symepi.formats.expressions import NAME, parse_expression, symbol_name
-from symepi.formats.printing import to_text
 from symepi.formats.reactions import parse_reactions
 from symepi.formats.toml import TomlFile
 from symepi.model import Model, Reaction
 from symepi.model.model import exact
 from symepi.model.names import Names, find, normal
 from symepi.model.reaction import vanishes
+from symepi.notation.printing import to_text
 
 #: In group g, mix(x) is Σ_h C_g_h x_h, and total(x) is Σ_h x_h.
 MIX, TOTAL = sp.Function("mix"), sp.Function("total")

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symepi.algebra.rational.tidy import size
 from symepi.derivation.quantity import Formula
-from symepi.formats.notation import Label, Notation
+from symepi.notation.symbols import Label, Notation
 
 #: Formulas up to this size read best as they are.
 _SHORT = 24

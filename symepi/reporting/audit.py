@@ -13,10 +13,10 @@ from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.quantity import Prose
 from symepi.formats.latex import read_statements
 from symepi.formats.latex.rewrite import safe_latex
-from symepi.formats.notation import Label, Notation
 from symepi.formats.text import read_text
 from symepi.formats.toml import TomlFile
 from symepi.model import Model
+from symepi.notation.symbols import Label, Notation
 from symepi.reporting.claims import details, judged_where, outcome
 from symepi.reporting.document import Block, Document, Heading, Paragraph, Table, UseNotation
 from symepi.reporting.publish import Report, check_writable, publish

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import sympy as sp
 
 from symepi.derivation.quantity import Prose, listed, prose_text
-from symepi.formats.printing import TextPrinter, plain_printer
+from symepi.notation.printing import TextPrinter, plain_printer
 from symepi.reporting.terminal import printable
 from symepi.verification.claims.result import Result, Results
 

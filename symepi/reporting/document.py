@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from symepi.derivation.quantity import Formula, Prose
-from symepi.formats.notation import Notation
+from symepi.notation.symbols import Notation
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.fixed_points import infected_classes
-from symepi.formats.notation import name_to_latex
+from symepi.notation.symbols import name_to_latex
 from symepi.reporting.document import Block, Figure, Paragraph
 from symepi.reporting.layout import Typesetter, width
 from symepi.reporting.routing import Link, place_boxes, place_labels, route_links

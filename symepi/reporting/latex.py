@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Iterator
 
 from symepi.derivation.quantity import Prose
-from symepi.formats.notation import TEX_GREEK
 from symepi.model.names import GREEK
+from symepi.notation.symbols import TEX_GREEK
 from symepi.reporting.document import (
     Block,
     Code,

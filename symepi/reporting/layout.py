@@ -11,8 +11,8 @@ from typing import Any
 import sympy as sp
 
 from symepi.derivation.quantity import Formula, Terms
-from symepi.formats.notation import Label, Notation
-from symepi.formats.printing import LatexPrinter
+from symepi.notation.printing import LatexPrinter
+from symepi.notation.symbols import Label, Notation
 from symepi.reporting.abbreviations import Abbreviations
 from symepi.reporting.document import Line
 

@@ -13,7 +13,7 @@ from symepi.derivation.derivation import Derivation, Missing, Section
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed, some
 from symepi.derivation.registry import Family, families
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 from symepi.reporting.abbreviations import Abbreviations
 from symepi.reporting.document import Block, Document, Equations, Heading, Line, Paragraph, Table
 

@@ -7,7 +7,7 @@ from typing import Any
 from symepi.derivation.derivation import Derivation, Missing, Section
 from symepi.derivation.overview import inferences, warnings
 from symepi.derivation.quantity import Formula, Quantity, prose_text
-from symepi.formats.printing import TextPrinter, plain_printer
+from symepi.notation.printing import TextPrinter, plain_printer
 
 
 def quantity_record(quantity: Quantity, printer: TextPrinter) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from symepi.derivation.quantity import Prose, prose_text
-from symepi.formats.printing import TextPrinter
+from symepi.notation.printing import TextPrinter
 from symepi.reporting.abbreviations import Abbreviations
 from symepi.reporting.document import (
     Code,

@@ -18,9 +18,9 @@ from symepi.derivation.derivation import Derivation, derive
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import Quantity, prose_text
 from symepi.errors import InputError, NotDerivable
-from symepi.formats.printing import to_text
 from symepi.model import Model
 from symepi.model.names import find
+from symepi.notation.printing import to_text
 from symepi.simulation.ensemble import Ensemble, Pace
 from symepi.simulation.grid import Grid, Point, describe
 from symepi.simulation.request import Request

@@ -9,8 +9,8 @@ from symepi import InputError, load
 from symepi.errors import Place
 from symepi.formats.expressions import parse_expression
 from symepi.formats.latex import Vocabulary, read_expression, read_macros, read_statements
-from symepi.formats.notation import Notation
-from symepi.formats.printing import to_latex
+from symepi.notation.printing import to_latex
+from symepi.notation.symbols import Notation
 
 NAMES = "a b c d k t S I E N IA foi beta sigma gamma mu beta_hv beta_vh betaH R0 S_star x_bar S_0"
 KNOWN = Vocabulary([*NAMES.split(), "epsilon"], varying=["S", "I", "E"])

@@ -6,7 +6,7 @@ from formulas import read, same
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
 
 LEAVES = st.sampled_from(
     [*sp.symbols("a b p I"), *map(sp.Rational, ("1", "-1", "2", "1/2", "-0.35"))]

@@ -8,7 +8,7 @@ import sympy as sp
 
 import symepi
 from symepi.derivation.quantity import Formula
-from symepi.formats.notation import Label, Notation
+from symepi.notation.symbols import Label, Notation
 from symepi.reporting.abbreviations import Abbreviations
 from symepi.reporting.document import Document, Equations, Line, Paragraph, Table
 from symepi.reporting.latex import render_latex

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import symepi
 from symepi.errors import InputError
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
 
 
 def processes(model):

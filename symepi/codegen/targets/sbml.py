@@ -16,10 +16,10 @@ import sympy as sp
 from symepi.codegen.identifiers import identifiers, words
 from symepi.codegen.listing import description, harmless, start_or_nan
 from symepi.codegen.mathml import MathML, element, is_decimal
-from symepi.formats.notation import Notation
-from symepi.formats.printing import to_text
 from symepi.formats.sbml.annotation import NAMESPACE
 from symepi.model import Event, Model, Reaction
+from symepi.notation.printing import to_text
+from symepi.notation.symbols import Notation
 
 KEEPS_EVENTS = True
 

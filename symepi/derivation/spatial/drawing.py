@@ -7,8 +7,8 @@ import sympy as sp
 from symepi.derivation.spatial.geometry import Geometry
 from symepi.derivation.spatial.patterns import Pattern, bracketed
 from symepi.errors import InputError, suggest
-from symepi.formats.notation import Label, name_to_latex
 from symepi.model import Model
+from symepi.notation.symbols import Label, name_to_latex
 
 ANY = "_"
 _MOST_CELLS = 64

@@ -18,7 +18,7 @@ from symepi.derivation.spatial.hierarchy import (
 )
 from symepi.derivation.spatial.patterns import probability, rate_of
 from symepi.errors import InputError, NotDerivable, suggest
-from symepi.formats.notation import Label, name_to_latex
+from symepi.notation.symbols import Label, name_to_latex
 
 #: By the number of ends that hold another class. H and G are those of Schütz, Brandau and Trimper.
 _LETTERS = "FHG"

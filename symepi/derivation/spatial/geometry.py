@@ -14,8 +14,8 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Prose
 from symepi.derivation.spatial.patterns import Site
 from symepi.errors import InputError, NotDerivable, suggest
-from symepi.formats.edges import Graph, from_networkx, read_edge_list
 from symepi.formats.expressions import NAME
+from symepi.formats.graphs import Graph, from_networkx, read_edge_list
 from symepi.model.local import COORDINATION, LocalRules, edge_rate, local_rules
 
 #: One of each two opposite steps to a neighbour, as (plane, row, column).

@@ -25,8 +25,8 @@ from symepi.derivation.spatial.geometry import region, rules
 from symepi.derivation.spatial.patterns import Word, probability, unordered
 from symepi.derivation.totals import populations
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label, name_to_latex
 from symepi.model.local import starting_fractions
+from symepi.notation.symbols import Label, name_to_latex
 
 _MOST_CLASSES = 16
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symepi.formats.notation import Label, name_to_latex
 from symepi.model.local import LocalRules, Rule
+from symepi.notation.symbols import Label, name_to_latex
 
 Site = Any
 #: Some sites, each with its class. The other sites may hold anything.

@@ -14,8 +14,8 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Prose, Quantity, listed
 from symepi.derivation.spatial.geometry import rules
 from symepi.errors import InputError
-from symepi.formats.notation import Label
 from symepi.model.local import starting_fractions
+from symepi.notation.symbols import Label
 
 
 @dataclass(frozen=True)

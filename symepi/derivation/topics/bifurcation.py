@@ -23,7 +23,7 @@ from symepi.derivation.quantity import Formula, Prose, Quantity, Step, Terms
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.thresholds import transmission_parameters
 from symepi.errors import NotDerivable, SelfCheckError
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Bifurcation at the threshold"
 ORDER = 65

@@ -25,9 +25,9 @@ from symepi.derivation.spatial.geometry import standing_notes
 from symepi.derivation.spatial.hierarchy import LENGTH, Family
 from symepi.derivation.spatial.independent import coupling
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label, name_to_latex
-from symepi.formats.printing import LatexPrinter, TextPrinter, to_latex
 from symepi.model import TIME
+from symepi.notation.printing import LatexPrinter, TextPrinter, to_latex
+from symepi.notation.symbols import Label, name_to_latex
 
 TITLE = "On the chain: closing the hierarchy"
 ORDER = 94

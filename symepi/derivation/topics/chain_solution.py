@@ -27,8 +27,8 @@ from symepi.derivation.spatial.independent import Amplitudes, amplitudes
 from symepi.derivation.spatial.patterns import probability, rate_of
 from symepi.derivation.spatial.start import FromStart, start
 from symepi.errors import NotDerivable, SelfCheckError
-from symepi.formats.notation import Label, name_to_latex
 from symepi.model import TIME
+from symepi.notation.symbols import Label, name_to_latex
 
 TITLE = "On the chain: the exact solution for independent sites"
 ORDER = 96

@@ -12,8 +12,8 @@ from symepi.derivation.spatial.drawing import at_origin, pattern_label, read_pat
 from symepi.derivation.spatial.geometry import geometry, if_lattice, rules, standing_notes
 from symepi.derivation.spatial.patterns import Pattern, evolution, gathered, probability, rate_of
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label, name_to_latex
 from symepi.model.local import Rule
+from symepi.notation.symbols import Label, name_to_latex
 
 TITLE = "On the lattice: local rules and cluster equations"
 ORDER = 90

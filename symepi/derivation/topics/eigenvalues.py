@@ -20,7 +20,7 @@ from symepi.derivation.local_stability import LARGEST_SYMBOLIC, jacobian_at, ter
 from symepi.derivation.quantity import Formula, Quantity, Step, Terms, some
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Approach to the endemic state"
 ORDER = 62

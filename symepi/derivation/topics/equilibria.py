@@ -28,8 +28,8 @@ from symepi.derivation.quantity import (
 from symepi.derivation.registry import provides
 from symepi.derivation.steady import FixedPoint, infected_classes, steady_equations
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
 from symepi.model import TIME
+from symepi.notation.symbols import Label
 
 TITLE = "Fixed points"
 ORDER = 50

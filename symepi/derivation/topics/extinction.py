@@ -23,7 +23,7 @@ from symepi.derivation.outbreak_start import if_small, require_steady_rates
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Early extinction"
 ORDER = 78

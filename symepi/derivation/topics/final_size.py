@@ -39,7 +39,7 @@ from symepi.derivation.quantity import Formula, Quantity, Step, all_hold, listed
 from symepi.derivation.registry import provides
 from symepi.derivation.steady import FixedPoint
 from symepi.derivation.totals import populations
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "The final size"
 ORDER = 73

@@ -32,7 +32,7 @@ from symepi.derivation.outbreak_start import (
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "First integrals and the peak"
 ORDER = 72

@@ -24,8 +24,8 @@ from symepi.derivation.quantity import Formula, Quantity, Step, some
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.kinetics import size_label
 from symepi.errors import NotDerivable, SelfCheckError
-from symepi.formats.notation import Label
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
+from symepi.notation.symbols import Label
 
 TITLE = "Fluctuations"
 ORDER = 70

@@ -23,7 +23,7 @@ from symepi.derivation.linearisation import linearisation, offspring_matrix, slo
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, some
 from symepi.derivation.registry import provides
 from symepi.errors import SelfCheckError
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Growth from the disease-free state"
 ORDER = 20

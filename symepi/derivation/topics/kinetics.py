@@ -9,7 +9,7 @@ from symepi.derivation.dynamics import Vector, diffusion_of, drift_of
 from symepi.derivation.quantity import Formula, Quantity, Step, Terms
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Rates and evolution equations"
 ORDER = 10

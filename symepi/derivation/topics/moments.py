@@ -17,7 +17,7 @@ from symepi.derivation.quantity import Formula, Prose, Quantity, Step
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.kinetics import size_label
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Moment equations"
 ORDER = 85

@@ -33,7 +33,7 @@ from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.bifurcation import at_threshold, closed_coefficients
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Just above the threshold"
 ORDER = 74

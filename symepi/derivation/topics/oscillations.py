@@ -24,8 +24,8 @@ from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.fluctuations import in_kept, reduced_noise, stationary_numbers
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
 from symepi.model import FREQUENCY, TIME, Model
+from symepi.notation.symbols import Label
 
 TITLE = "Spectra and oscillations"
 ORDER = 80

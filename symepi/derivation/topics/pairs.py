@@ -18,8 +18,8 @@ from symepi.derivation.spatial.invasion import independent_background, invasion,
 from symepi.derivation.spatial.marginal import closed_thresholds, marginal_equations, pivots
 from symepi.derivation.spatial.patterns import Word, probability, rate_of, unordered
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
 from symepi.model import Reaction
+from symepi.notation.symbols import Label
 
 TITLE = "On the lattice: mean-field and pair approximations"
 ORDER = 92

@@ -29,8 +29,8 @@ from symepi.derivation.quantity import Formula, Quantity, Step, Terms, some
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.growth import alpha_label, g_form, with_alpha
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
+from symepi.notation.symbols import Label
 
 TITLE = "Reproduction numbers"
 ORDER = 30

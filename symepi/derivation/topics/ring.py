@@ -21,8 +21,8 @@ from symepi.derivation.spatial.independent import amplitudes
 from symepi.derivation.spatial.ring import Ring
 from symepi.derivation.spatial.start import FromStart, start
 from symepi.errors import NotDerivable, SelfCheckError
-from symepi.formats.notation import Label, name_to_latex
 from symepi.model import TIME
+from symepi.notation.symbols import Label, name_to_latex
 
 TITLE = "On the chain: the evolution operator"
 ORDER = 98

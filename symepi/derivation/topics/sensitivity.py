@@ -23,7 +23,7 @@ from symepi.derivation.linearisation import linearisation, next_generation_matri
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Targets of control"
 ORDER = 45

@@ -18,8 +18,8 @@ from symepi.derivation.outbreak_start import require_steady_rates, starting_symb
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
 from symepi.model import TIME
+from symepi.notation.symbols import Label
 
 TITLE = "Solutions in time"
 ORDER = 76

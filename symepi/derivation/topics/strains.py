@@ -20,7 +20,7 @@ from symepi.derivation.quantity import Formula, Quantity, Step, some
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.equilibria import amount_at
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Competing strains"
 ORDER = 55

@@ -22,7 +22,7 @@ from symepi.derivation.quantity import Formula, Prose, Quantity, Step, all_hold,
 from symepi.derivation.registry import provides
 from symepi.derivation.topics.growth import alpha_label
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 
 TITLE = "Thresholds"
 ORDER = 40

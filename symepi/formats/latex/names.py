@@ -13,8 +13,8 @@ from functools import lru_cache
 
 from symepi.formats.expressions import Resolver, plain
 from symepi.formats.latex.tokens import Cursor, Token
-from symepi.formats.notation import TEX_GREEK
 from symepi.model.names import GREEK, spelt_out
+from symepi.notation.symbols import TEX_GREEK
 
 _VARIANTS = ("varepsilon", "vartheta", "varphi", "varrho", "varsigma", "varpi", "varkappa")
 _LETTERS = {"\\" + name for name in (*TEX_GREEK, *GREEK.values(), *_VARIANTS)}

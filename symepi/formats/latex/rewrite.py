@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from symepi.formats.latex.display import Statement
 from symepi.formats.latex.tokens import Token
-from symepi.formats.notation import TEX_GREEK
+from symepi.notation.symbols import TEX_GREEK
 
 _COMMANDS = re.compile(
     r"\\(frac|sqrt|over|ln|exp|max|min|sinh?|cosh?|tanh?|bar|hat|tilde|dot|pm|mp|infty|partial|to"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from symepi.formats.latex.macros import Macro, expanded
 from symepi.formats.latex.prose import with_joining_words
 from symepi.formats.latex.tokens import Cursor, Source, Token, spelling, split
-from symepi.formats.notation import TEX_GREEK
+from symepi.notation.symbols import TEX_GREEK
 
 _SYNONYMS = {
     synonym: word

@@ -10,13 +10,13 @@ import sympy as sp
 
 from symepi.errors import InputError
 from symepi.formats import limits
-from symepi.formats.pairing import pair
-from symepi.formats.printing import to_text
+from symepi.formats.equations.pairing import pair
+from symepi.formats.equations.slips import negative_rate, one_sided
+from symepi.formats.equations.terms import Signs, as_reaction, directions
 from symepi.formats.sbml.maths import as_number
 from symepi.formats.sbml.symbols import Symbols, sides
-from symepi.formats.slips import negative_rate, one_sided
-from symepi.formats.terms import Signs, as_reaction, directions
 from symepi.model import Reaction
+from symepi.notation.printing import to_text
 
 Side = dict[sp.Symbol, sp.Expr]
 

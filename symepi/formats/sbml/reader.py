@@ -8,12 +8,12 @@ from pathlib import Path
 import sympy as sp
 
 from symepi.errors import InputError, Place
+from symepi.formats.equations.slips import with_doubts
 from symepi.formats.sbml.annotation import restore
 from symepi.formats.sbml.document import open_document
 from symepi.formats.sbml.events import effective, read_events
 from symepi.formats.sbml.processes import Processes
 from symepi.formats.sbml.symbols import Symbols
-from symepi.formats.slips import with_doubts
 from symepi.model import TIME, Model
 
 

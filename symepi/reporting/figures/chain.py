@@ -13,7 +13,7 @@ from symepi.derivation.infection import infection
 from symepi.derivation.spatial.closures import site_closure
 from symepi.derivation.spatial.families import whole
 from symepi.derivation.spatial.geometry import rules
-from symepi.formats.notation import name_to_latex
+from symepi.notation.symbols import name_to_latex
 from symepi.reporting.document import Figure
 from symepi.verification.chain_trial import ChainTrial, Values
 from symepi.verification.trial import Trial

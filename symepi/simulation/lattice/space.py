@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symepi.errors import InputError, suggest
-from symepi.formats.edges import Graph, from_networkx, read_edge_list
+from symepi.formats.graphs import Graph, from_networkx, read_edge_list
 
 Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]

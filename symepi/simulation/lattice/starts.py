@@ -13,7 +13,7 @@ from symepi.codegen.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.infection import infection
 from symepi.errors import InputError, NotDerivable, Place, suggest
-from symepi.formats.edges import words_of
+from symepi.formats.graphs import words_of
 from symepi.model import Model
 from symepi.simulation.lattice.space import UNDRAWN, Bytes, Space
 from symepi.simulation.setup import Setup

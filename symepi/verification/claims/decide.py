@@ -10,7 +10,7 @@ import sympy as sp
 from symepi.algebra.budget import attempt
 from symepi.algebra.signs.proof import Case, open_cases
 from symepi.algebra.signs.region import Region
-from symepi.formats.printing import to_text
+from symepi.notation.printing import to_text
 from symepi.verification.claims.limits import LimitSearch, leading_terms
 from symepi.verification.claims.problem import Goal, Problem, put
 from symepi.verification.claims.search import Search, Witness

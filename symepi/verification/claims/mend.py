@@ -9,7 +9,7 @@ from difflib import SequenceMatcher
 
 from symepi.formats.expressions import FUNCTIONS, NAME
 from symepi.formats.latex.names import is_letter
-from symepi.formats.notation import name_to_latex
+from symepi.notation.symbols import name_to_latex
 
 _PLAIN_SYMBOL = re.compile(rf"(?<![\w.]){NAME}(?:\.\w+)*")
 _LATEX_SYMBOL = re.compile(

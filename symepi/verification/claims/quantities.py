@@ -9,7 +9,7 @@ import sympy as sp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Formula, Quantity
 from symepi.errors import NotDerivable
-from symepi.formats.notation import Label
+from symepi.notation.symbols import Label
 from symepi.verification.claims.problem import Implicit
 
 #: Quantities whose equations mean the same thing by the same label. The rest share nothing.

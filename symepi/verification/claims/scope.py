@@ -16,9 +16,9 @@ from symepi.formats.expressions import NAME, parse_condition, symbol_name
 from symepi.formats.latex import Vocabulary, read_statements
 from symepi.formats.latex.names import loose
 from symepi.formats.latex.symbols import PARTIAL
-from symepi.formats.notation import Label
 from symepi.model import TIME
 from symepi.model.names import normal
+from symepi.notation.symbols import Label
 from symepi.verification.claims.claim import KINDS, Claim
 from symepi.verification.claims.plain_text import DOT, read_plain, undotted
 from symepi.verification.claims.problem import put

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symepi.formats.notation import Label, Notation
+from symepi.notation.symbols import Label, Notation
 
 _SIGNS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
 _TEX_FUNCTIONS = {"log": r"\ln", "LambertW": "W", "Max": r"\max", "Min": r"\min"} | {

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symepi.formats.matching import match
-from symepi.formats.printing import is_negative, to_text
-from symepi.formats.terms import Signs, Splitter, Term, grouped
+from symepi.formats.equations.matching import match
+from symepi.formats.equations.terms import Signs, Splitter, Term, grouped
 from symepi.model import Model, Reaction
 from symepi.model.names import spelt_out
+from symepi.notation.printing import is_negative, to_text
 
 _MOST_SHOWN = 10
 _E = sp.Symbol("e")

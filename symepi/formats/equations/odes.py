@@ -12,10 +12,10 @@ import sympy as sp
 from symepi.errors import InputError, Place
 from symepi.formats import limits
 from symepi.formats.build import check_count, check_depth
+from symepi.formats.equations.pairing import pair
+from symepi.formats.equations.slips import with_doubts
+from symepi.formats.equations.terms import Signs
 from symepi.formats.expressions import Resolver
-from symepi.formats.pairing import pair
-from symepi.formats.slips import with_doubts
-from symepi.formats.terms import Signs
 from symepi.model import TIME, Model
 
 T = TypeVar("T")

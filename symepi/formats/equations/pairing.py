@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symepi.errors import Place
-from symepi.formats.matching import Flow, match
-from symepi.formats.printing import plain_printer
-from symepi.formats.slips import negative_rate, slips
-from symepi.formats.terms import Signs, Splitter, powers
+from symepi.formats.equations.matching import Flow, match
+from symepi.formats.equations.slips import negative_rate, slips
+from symepi.formats.equations.terms import Signs, Splitter, powers
 from symepi.model import Reaction
+from symepi.notation.printing import plain_printer
 
 _MOST_SHOWN = 40
 

@@ -12,12 +12,12 @@ import sympy as sp
 from symepi.algebra.signs.region import Region
 from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.errors import InputError, Place
+from symepi.formats.equations.odes import Definitions, add_equation, with_equations
 from symepi.formats.expressions import Resolver, plain
 from symepi.formats.latex import Macro, Side, Statement, Vocabulary, read_macros, read_statements
 from symepi.formats.latex.document import blanked, formula_spans, typeset
 from symepi.formats.latex.macros import definition_spans
 from symepi.formats.latex.tokens import Source, without_comments
-from symepi.formats.odes import Definitions, add_equation, with_equations
 from symepi.model import TIME, Model
 
 _DERIVATIVE = re.compile(

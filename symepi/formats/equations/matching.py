@@ -12,7 +12,7 @@ import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.algebra.signs.zero import is_zero
-from symepi.formats.terms import Term, grouped
+from symepi.formats.equations.terms import Term, grouped
 
 #: Among more terms than this, only the sum of all is tried.
 _MOST_SEARCHED = 12

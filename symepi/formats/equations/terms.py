@@ -11,9 +11,9 @@ import sympy as sp
 from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.algebra.rational.tidy import terms
 from symepi.algebra.signs.region import Region
-from symepi.formats.printing import is_negative
 from symepi.model import TIME
 from symepi.model.reaction import Reaction, vanishes
+from symepi.notation.printing import is_negative
 
 _MOST_PRODUCTS = 2_000
 

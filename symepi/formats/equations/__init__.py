@@ -1,0 +1,1 @@
+"""Differential equations, typed or pasted, turned into reactions."""

@@ -1,0 +1,1 @@
+"""Symbols and expressions as text and as LaTeX."""
