@@ -14,7 +14,7 @@ import sympy as sp
 from symepi.codegen.identifiers import identifiers, words
 from symepi.codegen.printer import Printer
 from symepi.codegen.start import size_of, start_of, whole_counts
-from symepi.derivation.dynamics import put
+from symepi.derivation.kinetics.dynamics import put
 from symepi.errors import InputError
 from symepi.model import TIME, Model, Reaction
 from symepi.model.local import edge_rate, local_rules

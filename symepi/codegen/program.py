@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symepi.algebra.matrices.linear import jacobian
-from symepi.derivation.dynamics import diffusion_of, drift_of, rates_of
+from symepi.derivation.kinetics.dynamics import diffusion_of, drift_of, rates_of
 from symepi.model import Model
 
 Index = tuple[int, ...]

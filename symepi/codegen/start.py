@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.disease_free import disease_free
-from symepi.derivation.infection import infection
+from symepi.derivation.reading.disease_free import disease_free
+from symepi.derivation.reading.infection import infection
 from symepi.errors import InputError, NotDerivable
 from symepi.model import Model
 

@@ -1,5 +1,6 @@
 """Model in, `Quantity` out.
 
-`topics/` holds the named quantities, a file to a topic. The files beside this one hold the
-record, the lazy `Derivation`, and the intermediate results that several topics share.
+A folder is a subject, with its machinery and its quantities. Its `TOPICS` names the modules that
+provide quantities: each has a `TITLE`, an `ORDER` and functions under `@provides`. The files beside
+this one hold the record, the registry of names and the lazy `Derivation`.
 """

@@ -8,12 +8,12 @@ import sympy as sp
 
 from symepi.algebra.budget import TooHard, within
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.disease_free import disease_free
-from symepi.derivation.dynamics import active_classes, laws
-from symepi.derivation.fixed_points import conserved
-from symepi.derivation.infection import infection
+from symepi.derivation.endemic.fixed_points import conserved
+from symepi.derivation.kinetics.dynamics import active_classes, laws
 from symepi.derivation.quantity import Prose, listed, some
-from symepi.derivation.totals import mismatch
+from symepi.derivation.reading.disease_free import disease_free
+from symepi.derivation.reading.infection import infection
+from symepi.derivation.reading.totals import mismatch
 from symepi.errors import NotDerivable
 
 _MOST_NAMED = 12

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import importlib
 import itertools
-from collections.abc import Callable, Iterable
+import pkgutil
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from symepi._support import modules
 from symepi.derivation.quantity import Quantity
 from symepi.model import Model
 
@@ -109,9 +111,18 @@ def provides(
     return register
 
 
+def _providers(package: str) -> Iterator[ModuleType]:
+    """The modules that a package, and the subjects inside it, list under `TOPICS`."""
+    subject = importlib.import_module(package)
+    yield from (importlib.import_module(f"{package}.{n}") for n in getattr(subject, "TOPICS", ()))
+    for inner in pkgutil.iter_modules(subject.__path__, f"{package}."):
+        if inner.ispkg:
+            yield from _providers(inner.name)
+
+
 @cache
 def topics() -> tuple[Topic, ...]:
-    found = modules("symepi.derivation.topics")
+    found = sorted(_providers("symepi.derivation"), key=lambda module: module.ORDER)
     return tuple(Topic(module.TITLE, tuple(_FAMILIES[module.__name__])) for module in found)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.fixed_points import infected_classes
+from symepi.derivation.endemic.fixed_points import infected_classes
 from symepi.notation.symbols import name_to_latex
 from symepi.reporting.document import Block, Figure, Paragraph
 from symepi.reporting.layout import Typesetter, width

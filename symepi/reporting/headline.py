@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.infection import infection
 from symepi.derivation.quantity import Quantity
+from symepi.derivation.reading.infection import infection
 from symepi.errors import NotDerivable
 from symepi.reporting.document import Block, Paragraph
 from symepi.reporting.narrative import quantity_blocks, sentence

@@ -9,10 +9,10 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.derivation.spatial.families import whole
+from symepi.derivation.spatial.chain.families import whole
+from symepi.derivation.spatial.chain.independent import amplitudes
+from symepi.derivation.spatial.chain.start import start
 from symepi.derivation.spatial.geometry import geometry, rules
-from symepi.derivation.spatial.independent import amplitudes
-from symepi.derivation.spatial.start import start
 from symepi.simulation.result import Result
 from symepi.simulation.simulate import simulate
 from symepi.verification.rows import Skipped

@@ -12,7 +12,7 @@ from symepi._support import Progress, no_progress
 from symepi.codegen import program
 from symepi.codegen.kernels import Array, interpreted, parameter_values
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.dynamics import active_classes
+from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.errors import InputError
 from symepi.model import Model
 from symepi.simulation.result import Result

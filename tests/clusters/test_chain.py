@@ -11,8 +11,8 @@ import sympy as sp
 from scipy.sparse.linalg import expm_multiply
 
 import symepi
+from symepi.derivation.spatial.chain.ring import Ring
 from symepi.derivation.spatial.geometry import rules
-from symepi.derivation.spatial.ring import Ring
 from symepi.errors import InputError, NotDerivable, SelfCheckError
 
 PAPER = {"b": 0.9, "c": 0.1, "S_0": 0.7, "I_0": 0.2, "t": 1.4}
@@ -153,7 +153,7 @@ def test_the_operator_is_written_out_and_checked():
 
 
 def test_a_wrong_operator_or_solution_is_withheld(monkeypatch):
-    from symepi.derivation.spatial import independent
+    from symepi.derivation.spatial.chain import independent
 
     right = independent.coupling
     monkeypatch.setattr(independent, "coupling", lambda closed, base: right(closed, base**2))

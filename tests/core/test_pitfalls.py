@@ -122,7 +122,7 @@ def test_a_step_that_runs_out_of_time_leaves_the_rest_standing(monkeypatch):
         while True:
             pass
 
-    monkeypatch.setattr("symepi.derivation.topics.fluctuations.lyapunov", endless)
+    monkeypatch.setattr("symepi.derivation.noise.fluctuations.lyapunov", endless)
     derived = symepi.derive("sirs", values={"a": 0.05, "b": 0.55, "c": 0.4}, budget=1)
     variance = derived["covariance.S.S"]
     assert variance.expr is None and variance.equations

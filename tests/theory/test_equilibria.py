@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 
 import symepi
 from symepi.algebra.signs.zero import is_zero
-from symepi.derivation.continuation import endemic_branch
-from symepi.derivation.fixed_points import fixed_points
+from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.quantity import prose_text
+from symepi.derivation.stability.continuation import endemic_branch
 from symepi.errors import NotDerivable
 from symepi.reporting.figures.bifurcation import folds
 

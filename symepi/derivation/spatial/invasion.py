@@ -18,12 +18,12 @@ from symepi.algebra.matrices.linear import blocks
 from symepi.algebra.rational.systems import solve_system
 from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation, shared
-from symepi.derivation.disease_free import disease_free
-from symepi.derivation.infection import infection
+from symepi.derivation.reading.disease_free import disease_free
+from symepi.derivation.reading.infection import infection
+from symepi.derivation.reading.totals import populations
 from symepi.derivation.spatial.closures import all_pairs, exact_equation, halves, pair_closure
 from symepi.derivation.spatial.geometry import region, rules
 from symepi.derivation.spatial.patterns import Word, probability, unordered
-from symepi.derivation.totals import populations
 from symepi.errors import NotDerivable
 from symepi.model.local import starting_fractions
 from symepi.notation.symbols import Label, name_to_latex

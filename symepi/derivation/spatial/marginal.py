@@ -15,8 +15,8 @@ from symepi.algebra.rational.systems import solve_system
 from symepi.algebra.rational.tidy import factored, positivity
 from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation, shared
-from symepi.derivation.dynamics import is_undefined
-from symepi.derivation.infection import infection
+from symepi.derivation.kinetics.dynamics import is_undefined
+from symepi.derivation.reading.infection import infection
 from symepi.derivation.spatial.crossing import margin
 from symepi.derivation.spatial.geometry import region, rules
 from symepi.derivation.spatial.invasion import Term, invasion

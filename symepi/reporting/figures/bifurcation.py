@@ -10,11 +10,11 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.derivation.continuation import BranchPoint, endemic_branch
-from symepi.derivation.infection import infection
+from symepi.derivation.invasion.thresholds import critical_value
 from symepi.derivation.quantity import Prose, some
-from symepi.derivation.topics.bifurcation import bifurcation_parameter
-from symepi.derivation.topics.thresholds import critical_value
+from symepi.derivation.reading.infection import infection
+from symepi.derivation.stability.bifurcation import bifurcation_parameter
+from symepi.derivation.stability.continuation import BranchPoint, endemic_branch
 from symepi.reporting.document import Figure
 from symepi.reporting.figures._axes import curve
 from symepi.verification.rows import Skipped

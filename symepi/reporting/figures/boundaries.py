@@ -10,7 +10,7 @@ import sympy as sp
 
 from symepi.derivation.quantity import Quantity
 from symepi.derivation.spatial.geometry import geometry, rules
-from symepi.derivation.topics.pairs import mean_field
+from symepi.derivation.spatial.pairs import mean_field
 from symepi.reporting.document import Figure
 from symepi.reporting.figures._axes import Grid, curve, infection_rate
 from symepi.reporting.figures.phases import classify, draw_phases

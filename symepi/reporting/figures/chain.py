@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.derivation.infection import infection
+from symepi.derivation.reading.infection import infection
+from symepi.derivation.spatial.chain.families import whole
 from symepi.derivation.spatial.closures import site_closure
-from symepi.derivation.spatial.families import whole
 from symepi.derivation.spatial.geometry import rules
 from symepi.notation.symbols import name_to_latex
 from symepi.reporting.document import Figure

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from symepi.derivation.dynamics import active_classes
-from symepi.derivation.topics.oscillations import frequency, linear_noise, watched_classes
+from symepi.derivation.kinetics.dynamics import active_classes
+from symepi.derivation.noise.oscillations import frequency, linear_noise, watched_classes
 from symepi.model import TIME
 from symepi.reporting.document import Figure
 from symepi.verification.comparisons.oscillations import covariances, power

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.derivation.topics.sensitivity import numerical_elasticities
+from symepi.derivation.control.sensitivity import numerical_elasticities
 from symepi.reporting.document import Figure
 from symepi.verification.rows import Skipped
 from symepi.verification.trial import Trial

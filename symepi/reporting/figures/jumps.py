@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symepi.derivation.topics.pairs import mean_field
+from symepi.derivation.spatial.pairs import mean_field
 from symepi.model import Reaction
 from symepi.notation.symbols import name_to_latex
 from symepi.reporting.document import Figure

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.derivation.outbreak_noise import first_susceptibles
+from symepi.derivation.outbreak.variance import first_susceptibles
 from symepi.reporting.document import Figure
 from symepi.verification.comparisons.final_size import ends
 from symepi.verification.rows import Skipped

@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.endemic import endemic, reduced
-from symepi.derivation.local_stability import jacobian_at
+from symepi.derivation.endemic.state import endemic, reduced
 from symepi.derivation.quantity import Quantity
+from symepi.derivation.stability.local import jacobian_at
 from symepi.errors import NotDerivable
 from symepi.reporting.document import Figure
 from symepi.reporting.figures._axes import Grid, allowed, curve, infection_rate, on_grid

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symepi.derivation.infection import infection
+from symepi.derivation.reading.infection import infection
 from symepi.reporting.document import Figure
 from symepi.reporting.figures._axes import curve, infection_rate
 from symepi.verification.trial import Trial

@@ -11,7 +11,7 @@ import numpy as np
 
 from symepi.codegen.kernels import Array
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.infection import infection
+from symepi.derivation.reading.infection import infection
 from symepi.errors import InputError, NotDerivable, Place, suggest
 from symepi.formats.graphs import words_of
 from symepi.model import Model

@@ -13,10 +13,10 @@ import sympy as sp
 
 from symepi.codegen.kernels import Array, parameter_values
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.dynamics import active_classes
-from symepi.derivation.fixed_points import infected_classes
-from symepi.derivation.infection import gain, infection
-from symepi.derivation.outbreak_start import infected_hosts
+from symepi.derivation.endemic.fixed_points import infected_classes
+from symepi.derivation.kinetics.dynamics import active_classes
+from symepi.derivation.outbreak.start import infected_hosts
+from symepi.derivation.reading.infection import gain, infection
 from symepi.errors import InputError, NotDerivable, suggest
 from symepi.formats.load import ModelLike, load
 from symepi.simulation.markov.absorption import Absorption, never_ends

@@ -16,7 +16,7 @@ from symepi.algebra.rational.tidy import terms
 from symepi.codegen import program
 from symepi.codegen.kernels import Array, interpreted
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.outbreak_start import rates_at_totals
+from symepi.derivation.outbreak.start import rates_at_totals
 from symepi.simulation import stepping
 from symepi.simulation.ensemble import Batch
 from symepi.simulation.setup import Setup

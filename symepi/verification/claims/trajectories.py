@@ -10,7 +10,7 @@ import sympy as sp
 
 from symepi.algebra.rational.field import Field, coefficients
 from symepi.algebra.rational.tidy import tidy
-from symepi.derivation.fixed_points import conserved
+from symepi.derivation.endemic.fixed_points import conserved
 from symepi.errors import InputError, NotDerivable
 from symepi.model import TIME
 from symepi.verification.claims.parts import AnyStatement

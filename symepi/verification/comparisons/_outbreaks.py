@@ -10,11 +10,11 @@ import sympy as sp
 from symepi.algebra.numeric.numbers import Undefined
 from symepi.codegen.kernels import Array
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.disease_free import disease_free
-from symepi.derivation.infection import gain, infection
-from symepi.derivation.linearisation import linearisation
-from symepi.derivation.outbreak_path import path_at
-from symepi.derivation.outbreak_start import require_ending
+from symepi.derivation.invasion.linearisation import linearisation
+from symepi.derivation.outbreak.path import path_at
+from symepi.derivation.outbreak.start import require_ending
+from symepi.derivation.reading.disease_free import disease_free
+from symepi.derivation.reading.infection import gain, infection
 from symepi.model import Model
 from symepi.simulation.result import Result
 from symepi.simulation.setup import amounts_of

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.derivation.spatial.families import whole
+from symepi.derivation.spatial.chain.families import whole
 from symepi.model import TIME
 from symepi.verification.chain_trial import ChainTrial
 from symepi.verification.rows import Row, Skipped

@@ -10,8 +10,8 @@ import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
 from symepi.codegen.kernels import Array
-from symepi.derivation.infection import infection
-from symepi.derivation.outbreak_start import infected_hosts
+from symepi.derivation.outbreak.start import infected_hosts
+from symepi.derivation.reading.infection import infection
 from symepi.simulation.simulate import simulate
 from symepi.verification.comparisons._outbreaks import Outbreaks, mean_row, seeded_start, started
 from symepi.verification.rows import Row, Skipped

@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import evaluate_matrix
-from symepi.derivation.infection import infection
-from symepi.derivation.linearisation import linearisation
+from symepi.derivation.invasion.linearisation import linearisation
+from symepi.derivation.reading.infection import infection
 from symepi.simulation.simulate import simulate
 from symepi.verification.comparisons._outbreaks import seeded_start, started
 from symepi.verification.comparisons.growth import while_rare

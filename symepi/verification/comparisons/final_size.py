@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from symepi.codegen.kernels import Array
-from symepi.derivation.infection import infection
-from symepi.derivation.outbreak_noise import first_susceptibles
+from symepi.derivation.outbreak.variance import first_susceptibles
+from symepi.derivation.reading.infection import infection
 from symepi.verification.comparisons._outbreaks import Outbreaks, mean_row, seeded_start
 from symepi.verification.rows import Row, Skipped
 from symepi.verification.trial import Trial, at_size

@@ -15,9 +15,9 @@ import sympy as sp
 from symepi.algebra.numeric.numbers import evaluate_matrix
 from symepi.codegen.kernels import Array
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.disease_free import disease_free
-from symepi.derivation.dynamics import frozen_rates
-from symepi.derivation.linearisation import linearisation
+from symepi.derivation.invasion.linearisation import linearisation
+from symepi.derivation.kinetics.dynamics import frozen_rates
+from symepi.derivation.reading.disease_free import disease_free
 from symepi.model import Model
 from symepi.simulation.setup import amounts_of
 from symepi.simulation.simulate import simulate

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from symepi.codegen.kernels import Array
-from symepi.derivation.dynamics import active_classes
-from symepi.derivation.fixed_points import infected_classes
+from symepi.derivation.endemic.fixed_points import infected_classes
+from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.model import Model
 from symepi.model.reaction import vanishes
 from symepi.verification.rows import Row, Skipped

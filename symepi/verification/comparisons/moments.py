@@ -13,10 +13,10 @@ import sympy as sp
 
 from symepi.algebra.numeric.numbers import in_floats
 from symepi.codegen.kernels import Array
-from symepi.derivation.dynamics import active_classes
-from symepi.derivation.fixed_points import infected_classes
-from symepi.derivation.topics.kinetics import size_label
-from symepi.derivation.topics.moments import Powers, moment, moment_rate_terms, up_to
+from symepi.derivation.endemic.fixed_points import infected_classes
+from symepi.derivation.kinetics.dynamics import active_classes
+from symepi.derivation.kinetics.rates import size_label
+from symepi.derivation.noise.moments import Powers, moment, moment_rate_terms, up_to
 from symepi.model import TIME
 from symepi.simulation.integrate import integrate
 from symepi.verification.comparisons._outbreaks import mean_row

@@ -12,10 +12,10 @@ import numpy as np
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.infection import infection
-from symepi.derivation.outbreak_noise import first_susceptibles
-from symepi.derivation.outbreak_start import can_end
-from symepi.derivation.topics.onset import infection_rates
+from symepi.derivation.outbreak.onset import infection_rates
+from symepi.derivation.outbreak.start import can_end
+from symepi.derivation.outbreak.variance import first_susceptibles
+from symepi.derivation.reading.infection import infection
 from symepi.simulation.simulate import simulate
 from symepi.verification.comparisons._outbreaks import counting, seeded_start, started
 from symepi.verification.rows import Row, Skipped

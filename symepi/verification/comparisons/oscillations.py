@@ -14,10 +14,10 @@ import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
 from symepi.codegen.kernels import Array
-from symepi.derivation.dynamics import active_classes
-from symepi.derivation.endemic import reduced
-from symepi.derivation.infection import infection
-from symepi.derivation.topics.oscillations import frequency, linear_noise, watched_classes
+from symepi.derivation.endemic.state import reduced
+from symepi.derivation.kinetics.dynamics import active_classes
+from symepi.derivation.noise.oscillations import frequency, linear_noise, watched_classes
+from symepi.derivation.reading.infection import infection
 from symepi.model import TIME
 from symepi.verification.comparisons import stationary
 from symepi.verification.comparisons._outbreaks import mean_row

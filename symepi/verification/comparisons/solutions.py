@@ -8,10 +8,10 @@ import numpy as np
 
 from symepi.algebra.numeric.numbers import Undefined
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.outbreak_start import starting_symbol
+from symepi.derivation.outbreak.onset import infection_rates
+from symepi.derivation.outbreak.solutions import solved_classes
+from symepi.derivation.outbreak.start import starting_symbol
 from symepi.derivation.quantity import all_hold
-from symepi.derivation.topics.onset import infection_rates
-from symepi.derivation.topics.solutions import solved_classes
 from symepi.model import TIME
 from symepi.verification.comparisons._outbreaks import mean_row, seeded_start, started
 from symepi.verification.rows import Row, Skipped

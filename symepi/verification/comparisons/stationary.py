@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from symepi.codegen.kernels import Array
-from symepi.derivation.dynamics import active_classes
-from symepi.derivation.endemic import decay_rate, endemic
-from symepi.derivation.fixed_points import infected_classes
+from symepi.derivation.endemic.fixed_points import infected_classes
+from symepi.derivation.endemic.state import decay_rate, endemic
+from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.verification.rows import Row, Skipped
 from symepi.verification.trial import Trial, at_size
 

@@ -1,0 +1,3 @@
+"""What control acts on."""
+
+TOPICS = ("sensitivity",)

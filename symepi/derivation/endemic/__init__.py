@@ -1,0 +1,3 @@
+"""The steady states with infection."""
+
+TOPICS = ("equilibria", "strains")

@@ -1,0 +1,256 @@
+"""The value of each parameter at which the growth rate is zero."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symepi.algebra.matrices.linear import cofactor_sum, derivative, determinant, leading_minors
+from symepi.algebra.matrices.spectral import quadratic_roots
+from symepi.algebra.numeric.crossing import nearest_crossing
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, to_number
+from symepi.algebra.numeric.roots import positive_quadratic_roots
+from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
+from symepi.algebra.rational.tidy import factored, positivity
+from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.invasion.generations import LARGEST_EXPANDED, critical_matrices
+from symepi.derivation.invasion.growth import alpha_label
+from symepi.derivation.invasion.linearisation import linearisation
+from symepi.derivation.quantity import Formula, Prose, Quantity, Step, all_hold, in_powers, listed
+from symepi.derivation.reading.infection import infection
+from symepi.derivation.registry import provides
+from symepi.errors import NotDerivable
+from symepi.notation.symbols import Label
+
+TITLE = "Thresholds"
+ORDER = 40
+
+_MOST_PARAMETERS = 24
+_MOST_TRIED = 4
+_MOST_TERMS = 1_500
+_LONGEST_NONLINEAR = 40  # terms of a polynomial whose roots anybody would read
+
+
+@dataclass
+class _Roots:
+    """The values of a parameter at which the growth rate may vanish."""
+
+    #: Each closed form, with the conditions under which it is a threshold.
+    closed: list[tuple[sp.Expr, tuple[sp.Basic, ...]]] = field(default_factory=list)
+    #: The coefficients, highest power first, of each factor of degree two or more.
+    polynomials: list[list[sp.Expr]] = field(default_factory=list)
+
+    @property
+    def complete(self) -> bool:
+        return all(len(polynomial) <= 3 for polynomial in self.polynomials)
+
+
+def _candidates(derived: Derivation) -> list[tuple[sp.Symbol]]:
+    symbols = linearisation(derived).symbols
+    if len(symbols) > _MOST_PARAMETERS:
+        raise NotDerivable("there are too many to list: ask for them by name")
+    return [(p,) for p in derived.model.parameters if p in symbols]
+
+
+@shared
+def _step(derived: Derivation) -> Step:
+    return Step(
+        "Infection invades where ", sp.Gt(alpha_label(derived), 0), ". Solving ",
+        sp.Eq(alpha_label(derived), 0), " for one parameter at a time gives its critical value.",
+    )  # fmt: skip
+
+
+def _label(derived: Derivation, p: sp.Symbol) -> Label:
+    name = derived.notation.latex(p)
+    return derived.notation.label(
+        f"{derived.notation.text(p)}_c",
+        f"{name}^{{\\mathrm{{c}}}}" if "_" in name else f"{name}_{{\\mathrm{{c}}}}",
+    )
+
+
+@provides("threshold.{parameter}", listing=_candidates)
+def threshold(derived: Derivation, p: sp.Symbol) -> Quantity:
+    linear, label = linearisation(derived), _label(derived, p)
+    if p not in linear.symbols:
+        raise NotDerivable(f"the growth rate does not depend on {p}")
+    if any(isinstance(c, sp.Equality) and c.has(p) for c in linear.conditions):
+        raise NotDerivable(f"{p} cannot change alone, or the disease-free equilibrium is lost")
+    roots = derived.attempt(lambda: _roots(derived, p), _MOST_TERMS) if linear.cooperative else None
+    closed = roots.closed if roots and roots.complete else None
+    if closed == []:
+        raise NotDerivable(f"no allowed value of {p} makes the growth rate cross zero")
+    expr, conditions = closed[0] if closed and len(closed) == 1 else (None, ())
+    nearest = ("The number is the crossing nearest to the given value; there may be others.",)
+    return Quantity(
+        f"threshold in {p}",
+        label,
+        expr,
+        equations=tuple(_equations(derived, p, roots)),
+        conditions=conditions,
+        notes=(*linear.notes, *([nearest] * (expr is None))),
+        steps=(_step(derived),),
+        numeric=lambda point: _crossing(derived, p, point),
+        needs=linear.symbols - {p},
+    )
+
+
+def _equations(derived: Derivation, p: sp.Symbol, roots: _Roots | None) -> Iterator[Formula]:
+    alpha, label = alpha_label(derived), _label(derived, p)
+    zero = Label(
+        f"a root of {alpha}({derived.notation.text(p)})",
+        rf"\text{{a root of }} {alpha.tex}({derived.notation.latex(p)})",
+    )
+    yield Formula(label, zero)
+    if roots and len(roots.polynomials) == 1 and len(roots.closed) in (0, 2):
+        yield in_powers(roots.polynomials[0], label)
+
+
+def _roots(derived: Derivation, p: sp.Symbol) -> _Roots | None:
+    """Each value of p at which one block turns critical while the others are not yet."""
+    matrices, found, region = critical_matrices(derived), _Roots(), derived.region
+    if len(matrices) > LARGEST_EXPANDED or any(m.rows > LARGEST_EXPANDED for m in matrices):
+        return None
+    for k, matrix in enumerate(matrices):
+        polynomials = _factors_in(derived, matrix, p) if matrix.has(p) else []
+        if polynomials is None:
+            return None
+        found.polynomials += [polynomial for polynomial in polynomials if len(polynomial) > 2]
+        for root, real in (root for q in polynomials for root in _solved(derived, p, q)):
+            others = [matrix[:-1, :-1], *matrices[:k], *matrices[k + 1 :]]
+            minors = [minor for other in others for minor in leading_minors(other, region)]
+            gaps = (gap.xreplace({p: root}) for gap in (*minors, *_allowed(derived, p)))
+            rest = positivity(gaps, region.given(*real))
+            if rest is not None:
+                residual = cofactor_sum(matrix.tolist()).xreplace({p: root})
+                derived.confirm("A threshold", [residual], *real, *rest)
+                found.closed.append((root, (*real, *rest)))
+    return found
+
+
+def _factors_in(derived: Derivation, matrix: sp.Matrix, p: sp.Symbol) -> list[list[sp.Expr]] | None:
+    """The factors of the determinant that can vanish, as coefficients of the powers of p."""
+    slope = derivative(matrix[0, 0], p)
+    if matrix.rows == 1 and slope != 0 and not slope.has(p):  # nothing need be multiplied out
+        return [[slope, matrix[0, 0].xreplace({p: sp.S.Zero})]]
+    field, region = Field([*matrix.values(), p]), derived.region
+    if any(g != p and g.has(p) for g in field.generators):
+        return None
+    numerator = determinant(field, [[field.of(e) for e in row] for row in matrix.tolist()]).num
+    index = field.index[p]
+    parts = [part for part, _ in factors(numerator)[1] if part.degrees()[index] > 0]
+    if any(part.degrees()[index] > 1 and len(part) > _LONGEST_NONLINEAR for part in parts):
+        return None
+    return [
+        [factored(field, Ratio(c), region) for c in coefficients(part, index)[::-1]]
+        for part in parts
+        if region.sign(field.expanded(part)) is None
+    ]
+
+
+def _solved(
+    derived: Derivation, p: sp.Symbol, polynomial: list[sp.Expr]
+) -> list[tuple[sp.Expr, tuple[sp.Basic, ...]]]:
+    """The roots in closed form, each with the conditions for it to be real and allowed."""
+    region, signed = derived.region, p in derived.model.signed
+    if len(polynomial) > 3:
+        return []
+    if len(polynomial) == 3 and not signed:
+        return positive_quadratic_roots(polynomial, region)
+    if len(polynomial) == 3:
+        a, b, c = polynomial
+        roots, real = quadratic_roots(polynomial, region), positivity([b**2 - 4 * a * c], region)
+    else:
+        roots = [derived.tidy(-polynomial[1] / polynomial[0])]
+        real = positivity([] if signed else roots, region)
+    return [] if real is None else [(root, real) for root in roots]
+
+
+def _allowed(derived: Derivation, p: sp.Symbol) -> list[sp.Expr]:
+    """What the model's assumptions, and the existence of R0, require to be positive."""
+    inherited = derived["R0.next_generation" if "R0.next_generation" in derived else "growth_rate"]
+    own = [c for c in derived.region.assumptions if c.has(p)]
+    return [c.gts - c.lts for c in (*own, *inherited.conditions) if hasattr(c, "gts")]
+
+
+def _crossing(derived: Derivation, p: sp.Symbol, point: Point) -> Number:
+    growth = derived["growth_rate"]
+    limits = [c for c in (*derived.region.assumptions, *growth.conditions) if c.has(p)]
+
+    def rate(value: Number, digits: int) -> Number | None:
+        moved = {**point, p: value}
+        try:
+            return None if all_hold(limits, moved) is False else growth.evaluate(moved, digits)
+        except Undefined:
+            return None
+
+    found = nearest_crossing(rate, to_number(point.get(p) or derived.model.values.get(p) or 1))
+    if found is None:
+        raise Undefined(f"no value of {p} was found at which the growth rate crosses zero")
+    return found
+
+
+def _listed_control(derived: Derivation) -> list[tuple[()]]:
+    return [()] if "growth_rate" in derived and _is_valued(derived) else []
+
+
+def _is_valued(derived: Derivation) -> bool:
+    symbols = linearisation(derived).symbols
+    return 0 < len(symbols) <= _MOST_PARAMETERS and symbols <= derived.model.values.keys()
+
+
+@provides("control", listing=_listed_control)
+def control(derived: Derivation) -> Quantity:
+    """Which way each parameter must move from its given value to cross the threshold."""
+    candidates, values = _candidates(derived), derived.model.values
+    rate = derived["growth_rate"].value
+    if rate is None or not _is_valued(derived):
+        raise NotDerivable("it needs a value for every parameter of the growth rate")
+    if rate == 0:
+        raise NotDerivable("the given values are at the threshold already")
+    moves, useless = list[sp.Basic](), list[sp.Basic]()
+    for (p,) in candidates:
+        critical = critical_value(derived, p)
+        if critical is None or (critical == 0 and p not in derived.model.signed):
+            useless.append(p)
+        else:
+            beyond = sp.Gt if critical > evaluate(values[p], {}) else sp.Lt
+            moves.append(beyond(p, sp.Float(critical), evaluate=False))
+    now, change = ("invades", "stop that") if rate > 0 else ("cannot invade", "let it")
+    prose: Prose = (f"At the given values infection {now}.",)
+    if moves:
+        prose += (f" Any one of these changes would {change}: ", *listed(moves, " or "), ".")
+    if useless:
+        prose += (" No such change was found in ", *listed(useless, " or "), " alone.")
+    return Quantity("control", steps=(Step(*prose),), notes=linearisation(derived).notes)
+
+
+def critical_value(derived: Derivation, p: sp.Symbol) -> float | None:
+    """The threshold in p at the model's other values, if there is one."""
+    name = f"threshold.{p}"
+    return derived[name].value if name in derived and derived[name].holds is not False else None
+
+
+def transmission_parameters(derived: Derivation) -> list[sp.Symbol]:
+    """The few parameters that best stand for the rate of infection, the best first."""
+    reactions, new = derived.model.reactions, set(infection(derived).new)
+    inside = [reactions[i].rate.free_symbols for i in sorted(new)]
+    outside = set().union(*(r.rate.free_symbols for i, r in enumerate(reactions) if i not in new))
+    symbols = linearisation(derived).symbols & set().union(*inside)
+    entries = linearisation(derived).new.values()
+
+    def rank(p: sp.Symbol) -> tuple[object, ...]:
+        return (
+            p in outside,
+            p.name[0] not in "bβ",
+            -sum(p in own for own in inside),
+            p not in inside[0],
+            p.name,
+        )
+
+    def is_linear(p: sp.Symbol) -> bool:
+        return not any(derivative(entry, p).has(p) for entry in entries)
+
+    likely = sorted(symbols, key=rank)[: 3 * _MOST_TRIED]
+    return sorted(likely, key=lambda p: (p in outside, not is_linear(p)))[:_MOST_TRIED]

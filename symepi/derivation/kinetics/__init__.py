@@ -1,0 +1,3 @@
+"""What the reactions say directly: rates, drift, diffusion and conservation laws."""
+
+TOPICS = ("rates",)

@@ -1,0 +1,3 @@
+"""Fluctuations: covariances, spectra and moments."""
+
+TOPICS = ("fluctuations", "oscillations", "moments")

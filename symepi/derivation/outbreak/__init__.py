@@ -1,0 +1,3 @@
+"""One outbreak: its start, its course and its end."""
+
+TOPICS = ("first_integrals", "final_size", "onset", "solutions", "extinction")

@@ -1,0 +1,327 @@
+"""The end of an outbreak: its state, its size, the papers' order parameter, and its variance."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy as sp
+from mpmath import mp
+
+from symepi.algebra.numeric.numbers import Number, Point, Undefined
+from symepi.algebra.rational.tidy import factor, size
+from symepi.algebra.signs.region import Region, excess
+from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.endemic.fixed_points import fixed_points
+from symepi.derivation.endemic.state import decay_rate, has_rivals, states_at
+from symepi.derivation.endemic.steady import FixedPoint
+from symepi.derivation.outbreak.end import (
+    NeverEnds,
+    Relation,
+    W,
+    at_end,
+    integrated,
+    relation_if_any,
+)
+from symepi.derivation.outbreak.path import Path
+from symepi.derivation.outbreak.start import (
+    above_threshold,
+    can_end,
+    if_small,
+    infected_hosts,
+    is_drained,
+    require_ending,
+    require_one_strain,
+    require_steady_rates,
+    start_of,
+)
+from symepi.derivation.outbreak.variance import first_susceptibles, spread
+from symepi.derivation.quantity import Formula, Quantity, Step, all_hold, listed, some
+from symepi.derivation.reading.infection import infection
+from symepi.derivation.reading.totals import populations
+from symepi.derivation.registry import provides
+from symepi.notation.symbols import Label
+
+TITLE = "The final size"
+ORDER = 73
+
+_AREA = Label("integral of the incidence over all t", r"\int_{0}^{\infty} f \, dt")
+
+
+@shared
+def _steps(derived: Derivation, seeded: bool) -> tuple[Step, ...]:
+    found = relation_if_any(derived, seeded)
+    origin = "a finite seed" if seeded else "a vanishing seed"
+    if found is None:
+        return (Step(f"From {origin}, the drift equations end in this state."),)
+    exposures = []
+    for tau, force in zip(found.course.exposures, found.course.forces, strict=True):
+        rate = sp.Add(*(c * y for y, c in force.items()))
+        exposures.append(Formula(derived.notation.rate_of(tau), rate))
+    clock = Step("In the exposure the uninfected classes obey linear equations, where", *exposures)
+    balance = Step(
+        f"From {origin}, the outbreak ends when all the exposure that the infected cause has "
+        "been delivered. That is the final-size relation,", *found.equations,
+    )  # fmt: skip
+    branch = Step(
+        "The principal branch of Lambert's function picks its root",
+        "." if seeded else ", which is zero at and below the threshold.",
+    )
+    return (*([] if seeded else [clock]), balance, *([branch] if found.lambert else []))
+
+
+def _classes(derived: Derivation, seeded: bool = False) -> list[tuple[sp.Symbol]]:
+    if_small(derived)
+    require_ending(derived, seeded)
+    return [(x,) for x in derived.model.classes]
+
+
+def _final(derived: Derivation, x: sp.Symbol, seeded: bool) -> Quantity:
+    require_ending(derived, seeded)
+    label = derived.notation.marked(x, "seed" if seeded else "inf", r"\infty" + ",0" * seeded)
+    name, tex = derived.notation.text(x), derived.notation.latex(x)
+    limit = Label(f"limit of {name}(t)", rf"\lim_{{t \to \infty}} {tex}(t)")
+    infected = x in infection(derived).infected
+    quantity = at_end(
+        derived, seeded, f"{x} at the end of the outbreak", Formula(label, limit),
+        lambda found: found.final(x), lambda path: 0 if infected else path.total({x: 1}),
+    )  # fmt: skip
+    found = relation_if_any(derived, seeded)
+    if found and not found.lambert and len(found.gaps) == 1:  # it may not end for all values
+        quantity = replace(quantity, expr=None)
+    return replace(quantity, steps=_steps(derived, seeded))
+
+
+@provides("final.{class}", listing=_classes)
+def final_amount(derived: Derivation, x: sp.Symbol) -> Quantity:
+    return _final(derived, x, False)
+
+
+@provides("final_size", listing=if_small, headline=True)
+def final_size(derived: Derivation) -> Quantity:
+    require_ending(derived)
+    definition = Formula(derived.notation.label("s"), _AREA)
+    quantity = at_end(
+        derived, False, "final size, the area under the epidemic curve", definition,
+        lambda found: found.cases, lambda path: path.new_cases,
+    )  # fmt: skip
+    step = Step("The area under the epidemic curve counts every new case, reinfections too:")
+    return _pooled(derived, replace(quantity, steps=(*_steps(derived, False), step)))
+
+
+def _pooled(derived: Derivation, cases: Quantity) -> Quantity:
+    """A count of cases, with a note if it mixes populations such as hosts and vectors."""
+    taken = (x for i in infection(derived).new for x in derived.model.reactions[i].consumed)
+    healthy = (x for x in taken if x in infection(derived).susceptible)
+    hosts = list({populations(derived)[x]: x for x in reversed(list(healthy))}.values())[::-1]
+    if len(hosts) < 2:
+        return cases
+    note = ("It adds up the cases in the separate populations of ", *some(hosts), ".")
+    return replace(cases, notes=(*cases.notes, note))
+
+
+def _infected_points(derived: Derivation) -> list[FixedPoint]:
+    infective, points = infection(derived).infective, fixed_points(derived) or ()
+    return [p for p in points if any(p.coordinates.get(x, 0) != 0 for x in infective)]
+
+
+def _endemic_total(derived: Derivation, point: Point) -> Number:
+    """The infective total of the one endemic state; or, of several, of the stable one."""
+    infective, points = infection(derived).infective, _infected_points(derived)
+    if not points:
+        return mp.fsum(derived[f"endemic.{x}"].evaluate(point, mp.dps) for x in infective)
+    states = [state for fixed in points for state in states_at(fixed, point)]
+    if not states:
+        raise Undefined("there is no endemic state at these values")
+    if len(states) > 1:
+        states = [state for state in states if decay_rate(derived, state) > 0]
+    if len(states) != 1:
+        raise Undefined("of several endemic states, stability does not single one out")
+    return mp.fsum(states[0].get(x, 0) for x in infective)
+
+
+def _endemic_needs(derived: Derivation) -> frozenset[sp.Symbol]:
+    points, needs = _infected_points(derived), derived["growth_rate"].symbols
+    if not points:
+        return needs.union(*(derived[f"endemic.{x}"].symbols for x in infection(derived).infective))
+    conditions = (c.free_symbols for p in points for c in p.conditions)
+    several = len(points) > 1 or not points[0].single
+    rates = derived.model.rate_parameters if several else ()
+    return needs.union(rates, *(p.symbols for p in points), *conditions)
+
+
+def endemic_branch(derived: Derivation) -> sp.Expr | None:
+    """The endemic infective total in closed form."""
+    exprs = [derived[f"endemic.{x}"].expr for x in infection(derived).infective]
+    return None if None in exprs else derived.tidy(sp.Add(*exprs))
+
+
+def _where_endemic(derived: Derivation, label: Label) -> Quantity:
+    def numeric(point: Point) -> Number:
+        spreads = derived["growth_rate"].evaluate(point, mp.dps) > 0
+        return _endemic_total(derived, point) if spreads else mp.zero
+
+    infective, points = infection(derived).infective, _infected_points(derived)
+    stars = sp.Add(*map(derived.notation.marked, infective))
+    step = Step(
+        "An outbreak here becomes endemic, so the order parameter is the endemic infective total. "
+        "It is zero where a small seed dies out."
+    )
+    growth = derived["growth_rate"]
+    quantity = Quantity(
+        "order parameter", label, equations=(Formula(label, stars),), steps=(step,),
+        conditions=growth.conditions, numeric=numeric,
+    )  # fmt: skip
+    if has_rivals(points) and not any(point.free for point in points):
+        note = ("It is taken at whichever state with infection is stable: see fixed_points.",)
+        return replace(quantity, notes=(note,), needs=_endemic_needs(derived))
+    first, total = derived[f"endemic.{infective[0]}"], endemic_branch(derived)
+    quantity = replace(quantity, notes=first.notes, needs=_endemic_needs(derived))
+    above, inherited = above_threshold(derived), _threshold_conditions(derived)
+    if total is None or above is None or all_hold(inherited, derived.model.values) is False:
+        return quantity
+    own, region = [c for c in above if c not in inherited], derived.region.given(*inherited)
+    unproved = [c for c in first.conditions if not _follows(c, derived.region.given(*above))]
+    if not unproved and len(own) == 1 and region.sign(derived.tidy(total / excess(own[0]))) == 1:
+        return replace(quantity, expr=sp.Max(0, total, evaluate=False), conditions=inherited)
+    if not own:
+        return replace(quantity, expr=total, conditions=(*inherited, *unproved))
+    spreads = sp.And(*own)
+    exists = [sp.Or(sp.Not(spreads).to_nnf(), sp.And(*unproved))] if unproved else []
+    expr = sp.Piecewise((total, spreads), (0, True), evaluate=False)
+    return replace(quantity, expr=expr, conditions=(*inherited, *exists))
+
+
+def _threshold_conditions(derived: Derivation) -> tuple[sp.Basic, ...]:
+    """Where `above_threshold` decides. If V is no M-matrix, infection grows whatever it says."""
+    by_generations = "R0.next_generation" in derived
+    return derived["R0.next_generation" if by_generations else "growth_rate"].conditions
+
+
+def _follows(condition: sp.Basic, region: Region) -> bool:
+    if isinstance(condition, sp.Or):
+        return any(_follows(option, region) for option in condition.args)
+    gap = excess(condition)
+    return gap is not None and region.sign(gap) == 1
+
+
+@provides("order_parameter", listing=if_small)
+def order_parameter(derived: Derivation) -> Quantity:
+    require_steady_rates(derived)
+    label, infective = derived.notation.label("s"), infection(derived).infective
+    if not can_end(derived) and not is_drained(derived):
+        return _where_endemic(derived, label)
+    area, found = derived["final_size"], relation_if_any(derived)
+    if found and (found.lambert or len(found.gaps) > 1):
+        step = Step("Every outbreak ends, so that area is the order parameter:")
+        return replace(area, meaning="order parameter", steps=(step,))
+    step = Step(
+        "The order parameter is that area where the outbreak ends. Where it does not end, it is "
+        "the endemic infective total."
+    )
+    if found is None or f"endemic.{infective[0]}" not in derived:
+
+        def read(path: Path) -> float:
+            return path.new_cases if path.ends else path.total(dict.fromkeys(infective, 1))
+
+        reason = "the end decides which of the two it is"
+        either = integrated(derived, False, "order parameter", Formula(label, _AREA), read, reason)
+        return replace(either, steps=(step,))
+
+    def numeric(point: Point) -> Number:
+        try:
+            return found.value(found.cases, point)
+        except NeverEnds:
+            return _endemic_total(derived, point)
+
+    needs = area.needs | _endemic_needs(derived)
+    return replace(area, meaning="order parameter", steps=(step,), numeric=numeric, needs=needs)
+
+
+def _variance_in_size(derived: Derivation, found: Relation) -> sp.Expr | None:
+    """χ in terms of the final size s, where that is linear in Lambert's function."""
+    s, cases = derived.notation.label("s"), derived.tidy(found.in_lambert(found.cases))
+    slope = derived.tidy(cases.diff(W))
+    if slope == 0 or slope.has(W):
+        return None
+    inverse = (s - derived.tidy(cases - slope * W)) / slope
+    form = found.in_lambert(spread(derived).single()).xreplace({W: inverse})
+    return factor(form, derived.region.given(s < 1)) if size(form) < 1500 else form
+
+
+@provides("final_size_variance", listing=if_small)
+def final_size_variance(derived: Derivation) -> Quantity:
+    require_ending(derived)
+    require_one_strain(derived)
+    watched = first_susceptibles(derived)
+    label = derived.notation.label("chi^inf", r"\chi^{\infty}")
+    integral = Label(
+        "sum_r integral of (nu_r . grad H)^2 w_r dt",
+        r"\sum_{r} \int (\nu_{r} \cdot \nabla H)^{2} \, w_{r} \, dt",
+    )
+    definition, meaning = Formula(label, integral), "χ of the susceptibles after a major outbreak"
+    steps = [
+        Step(
+            "The end states form a continuum, so the stationary χ equation is singular there. Let ",
+            Label("H"), " be the final amount of ", *listed([sp.Add(*watched)]),
+            " as a function of the present state. The drift leaves it constant, and each event "
+            "moves it independently. So after a major outbreak", definition,
+        )
+    ]  # fmt: skip
+    found, above = relation_if_any(derived), above_threshold(derived) or ()
+    if found is None or not set(watched) <= found.course.paths.keys():
+
+        def read(path: Path) -> float:
+            if not path.ends:
+                raise NeverEnds
+            return path.variance(watched)
+
+        reason = "no final-size relation was found"
+        quantity = integrated(derived, False, meaning, definition, read, reason)
+    else:
+        quantity = replace(
+            derived["final_size"], meaning=meaning, label=label, expr=None,
+            equations=(definition,), numeric=lambda point: spread(derived).value(point),
+            needs=derived["final_size"].needs | _variance_needs(derived, found),
+        )  # fmt: skip
+        form = derived.attempt(lambda: _variance_in_size(derived, found)) if found.lambert else None
+        if form is not None and (area := derived["final_size"]).expr is not None:
+            steps.append(Step("In terms of the final size this is", Formula(label, form)))
+            expr = _shorter(derived, found, form.xreplace({area.label: area.expr}))
+            quantity = replace(quantity, expr=expr, equations=(Formula(label, form),))
+    conditions = tuple(dict.fromkeys((*quantity.conditions, *above)))
+    return replace(quantity, conditions=conditions, steps=tuple(steps))
+
+
+def _shorter(derived: Derivation, found: Relation, expr: sp.Expr) -> sp.Expr:
+    """A closed form, factored in Lambert's function if that shortens it."""
+    assert found.lambert is not None
+    hidden = expr.xreplace({found.lambert.function: W})
+    return derived.tidy(hidden).xreplace({W: found.lambert.function})
+
+
+def _variance_needs(derived: Derivation, found: Relation) -> frozenset[sp.Symbol]:
+    noise = spread(derived)
+    return frozenset(noise.form.free_symbols - {*noise.responses, *found.course.exposures})
+
+
+@provides("seeded.final.{class}", listing=lambda derived: _classes(derived, True), shown=False)
+def seeded_final(derived: Derivation, x: sp.Symbol) -> Quantity:
+    return _final(derived, x, True)
+
+
+@provides("seeded.final_size", listing=if_small)
+def seeded_final_size(derived: Derivation) -> Quantity:
+    require_ending(derived, seeded=True)
+    state = start_of(derived, True).state
+    hosts = infected_hosts(derived)
+    seed, label = sp.Add(*(state[x] for x in hosts)), derived.notation.label("s_seed")
+
+    def read(path: Path) -> float:
+        return float(path.row(hosts) @ path.start) + path.new_cases
+
+    quantity = at_end(
+        derived, True, "cases from a finite seed, the seed included", Formula(label, seed + _AREA),
+        lambda found: seed + found.cases, read,
+    )  # fmt: skip
+    step = Step("With the seed included, the cases number")
+    return _pooled(derived, replace(quantity, steps=(*_steps(derived, True), step)))

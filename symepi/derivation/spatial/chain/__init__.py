@@ -1,0 +1,3 @@
+"""The exact theory of a model on the chain."""
+
+TOPICS = ("series", "solution", "evolution")

@@ -1,0 +1,102 @@
+"""Which fixed points are stable: in general, and at the given values."""
+
+from __future__ import annotations
+
+import sympy as sp
+from mpmath import mp
+
+from symepi.algebra.matrices.dense import eigenvalues
+from symepi.algebra.matrices.spectral import norm
+from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
+from symepi.derivation.derivation import Derivation
+from symepi.derivation.endemic.fixed_points import fixed_points
+from symepi.derivation.endemic.state import endemic, reduced
+from symepi.derivation.endemic.steady import FixedPoint, removed_classes
+from symepi.derivation.quantity import Formula, Prose, Quantity, Step, all_hold, some
+from symepi.derivation.registry import provides
+from symepi.derivation.stability.local import stability_conditions
+from symepi.errors import NotDerivable
+
+TITLE = "Stability"
+ORDER = 60
+
+
+def _verdict(derived: Derivation, number: int, point: FixedPoint) -> list[Step]:
+    name, conditions = f"Fixed point {number}", stability_conditions(derived, point)
+    across = " against displacements off the continuum" * bool(point.free)
+    stars = {x: derived.notation.marked(x) for x in point.free}
+    if conditions is None:
+        steps = [Step(f"{name}: its stability was not decided in closed form.")]
+    elif isinstance(conditions, bool):
+        steps = [Step(f"{name} is never asymptotically stable.")]
+    elif not conditions:
+        steps = [Step(f"{name} is stable{across} wherever it exists.")]
+    else:
+        steps = [
+            Step(
+                f"{name} is stable{across} where", *(Formula(c.xreplace(stars)) for c in conditions)
+            )
+        ]
+    values = derived.model.values
+    if not point.free and point.symbols.union(derived.model.rate_parameters) <= values.keys():
+        steps.append(Step(*_at_values(derived, point)))
+    return steps
+
+
+def _at_values(derived: Derivation, point: FixedPoint) -> Prose:
+    values = derived.model.values
+    try:
+        solutions = point.solutions(values) if all_hold(point.conditions, values) else []
+    except Undefined:
+        solutions = []
+    if not solutions:
+        return (
+            f"At the given values {'none was found' if point.solver else 'it does not exist'}.",
+        )
+    if len(solutions) == 1:
+        return (f"At the given values {_behaviour(derived, point, solutions[0])}.",)
+    prose: Prose = (f"At the given values {len(solutions)} roots give a state.",)
+    for solution in solutions:
+        root = sp.Eq(point.root, sp.Float(solution[point.root]))
+        prose += (" At ", root, f" {_behaviour(derived, point, solution)}.")
+    return prose
+
+
+def _behaviour(derived: Derivation, point: FixedPoint, solution: Point) -> str:
+    try:
+        amounts = {x: evaluator(solution)(amount) for x, amount in point.coordinates.items()}
+        matrix = evaluate_matrix(reduced(derived).jacobian, {**solution, **amounts})
+    except Undefined:
+        return "a rate has no derivative there"
+    if not matrix.rows:
+        return "nothing can move away from it"
+    lead, tiny = max(eigenvalues(matrix), key=mp.re), 1e-12 * norm(matrix)
+    kind = "marginal" if abs(mp.re(lead)) <= tiny else "stable" if mp.re(lead) < 0 else "unstable"
+    turning = f" ± {float(abs(mp.im(lead))):.4g} i" * (abs(mp.im(lead)) > 1e4 * tiny)
+    return f"it is {kind}, with leading eigenvalue {float(mp.re(lead)):.4g}{turning}"
+
+
+@provides("stability")
+def stability(derived: Derivation) -> Quantity:
+    points = fixed_points(derived)
+    if points == []:
+        raise NotDerivable("the model has no fixed point")
+    rules = [sp.Eq(x, value, evaluate=False) for x, value in removed_classes(derived).items()]
+    removal = ("Conserved directions are removed first, by ", *some(rules), ". ") if rules else ()
+    steps = [
+        Step(
+            *removal, "A fixed point is stable if the characteristic polynomial of the Jacobian "
+            "there meets the Routh–Hurwitz conditions.",
+        )
+    ]  # fmt: skip
+    if points is None:
+        point = endemic(derived).point
+        known = point.symbols <= derived.model.values.keys()
+        verdict = _at_values(derived, point) if known else ("Its stability needs values.",)
+        steps.append(Step("The endemic state has no closed form. ", *verdict))
+    for number, point in enumerate(points or [], 1):
+        try:
+            steps += _verdict(derived, number, point)
+        except NotDerivable as refusal:
+            steps.append(Step(f"Fixed point {number}: {refusal}."))
+    return Quantity("stability of the fixed points", steps=tuple(steps))

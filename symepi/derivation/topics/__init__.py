@@ -1,1 +1,0 @@
-"""The named quantities. Each module has a `TITLE`, an `ORDER` and functions under `@provides`."""
