@@ -11,7 +11,7 @@ import numpy as np
 
 import symepi
 from benchmarks.harness import SYMEPI, Row, process, seconds
-from symepi.codegen.kernels import parameter_values
+from symepi.codegen.compiled.kernels import parameter_values
 from symepi.simulation.lattice.methods import prepare_exact
 from symepi.simulation.setup import Setup
 

@@ -21,11 +21,11 @@ import sympy as sp
 import symepi
 from symepi._support import replacing
 from symepi.algebra.numeric.numbers import in_floats
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.reporting.document import Figure
+from symepi.reporting.drawing.plots import render_figure
 from symepi.reporting.figures._axes import curve
 from symepi.reporting.figures.phases import classify, draw_phases
-from symepi.reporting.plots import render_figure
 from symepi.simulation.result import Result
 from symepi.verification.comparisons.oscillations import covariance_functions, crest
 from symepi.verification.trial import Trial

@@ -15,7 +15,7 @@ _HOMES = {
     "Model": "model",
     "Quantity": "derivation.quantity",
     "check": "verification.claims.check",
-    "compile": "codegen.kernels",
+    "compile": "codegen.compiled.kernels",
     "critical": "simulation.lattice.criticality.critical",
     "derive": "derivation.derivation",
     "distribution": "simulation.markov.distribution",

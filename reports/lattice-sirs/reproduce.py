@@ -18,7 +18,7 @@ import sympy as sp
 import symepi
 from symepi._support import replacing
 from symepi.reporting.document import Figure
-from symepi.reporting.plots import render_figure
+from symepi.reporting.drawing.plots import render_figure
 from symepi.simulation.lattice.criticality.result import Criticality
 
 HERE = Path(__file__).resolve().parent

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from symepi._support import module_names, replacing
-from symepi.codegen.kernels import between_events
+from symepi.codegen.compiled.kernels import between_events
 from symepi.errors import InputError, suggest
 from symepi.formats.load import ModelLike, load
 

@@ -19,7 +19,7 @@ from symepi.model import Model
 from symepi.notation.symbols import Label, Notation
 from symepi.reporting.claims import details, judged_where, outcome
 from symepi.reporting.document import Block, Document, Heading, Paragraph, Table, UseNotation
-from symepi.reporting.publish import Report, check_writable, publish
+from symepi.reporting.render.publish import Report, check_writable, publish
 from symepi.reporting.simulated import comparison_blocks, figure_blocks
 from symepi.verification.claims.check import has_claims, judge_all, read_ledger, read_ledgers
 from symepi.verification.claims.claim import Claim, Ledger

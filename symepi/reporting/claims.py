@@ -11,7 +11,7 @@ import sympy as sp
 
 from symepi.derivation.quantity import Prose, listed, prose_text
 from symepi.notation.printing import TextPrinter, plain_printer
-from symepi.reporting.terminal import printable
+from symepi.reporting.render.terminal import printable
 from symepi.verification.claims.result import Result, Results
 
 _LONGEST = 600  # characters of one line of detail

@@ -14,8 +14,8 @@ from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed, some
 from symepi.derivation.registry import Family, families
 from symepi.notation.symbols import Label
-from symepi.reporting.abbreviations import Abbreviations
 from symepi.reporting.document import Block, Document, Equations, Heading, Line, Paragraph, Table
+from symepi.reporting.render.abbreviations import Abbreviations
 
 #: A closed form with more symbols than this is left to the JSON.
 READABLE = 260

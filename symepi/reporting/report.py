@@ -17,10 +17,10 @@ from symepi.formats.load import ModelLike
 from symepi.model import Model
 from symepi.reporting.audit import audit, audit_section, is_claims_file
 from symepi.reporting.document import Block, Code, Document, Heading, Paragraph
-from symepi.reporting.flow import flow_diagram
+from symepi.reporting.drawing.flow import flow_diagram
 from symepi.reporting.headline import headline_blocks
 from symepi.reporting.narrative import assumption_table, reaction_blocks, section_blocks
-from symepi.reporting.publish import Report, check_writable, publish
+from symepi.reporting.render.publish import Report, check_writable, publish
 from symepi.reporting.simulated import comparison_blocks, figure_blocks, tally
 from symepi.verification.cross_check import CrossCheck, cross_check
 from symepi.verification.trial import Trial

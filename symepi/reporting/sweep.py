@@ -11,18 +11,18 @@ from typing import IO, Any
 import numpy as np
 
 from symepi._support import Progress, no_progress
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import DEFAULT_BUDGET
 from symepi.errors import InputError, suggest
 from symepi.formats.load import ModelLike, load
 from symepi.model import TIME, Model
-from symepi.reporting.sweep_plot import write_plot
-from symepi.simulation.grid import Grid, describe
+from symepi.reporting.drawing.sweep_plot import write_plot
+from symepi.simulation.ensembles.grid import Grid, describe
+from symepi.simulation.ensembles.sweeping import Quantities, Sharing, simulations
+from symepi.simulation.ensembles.workers import check_workers
 from symepi.simulation.request import Request
 from symepi.simulation.result import optional, summary_table
-from symepi.simulation.sweeping import Quantities, Sharing, simulations
 from symepi.simulation.tables import NUMBER, header_line
-from symepi.simulation.workers import check_workers
 
 _MOST_NOTES = 8
 

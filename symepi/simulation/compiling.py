@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from numba import njit
 
-from symepi.codegen.machine_code import Store
+from symepi.codegen.compiled.machine_code import Store
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,8 +21,8 @@ _OPTIONS = {"error_model": "numpy", "nogil": True}
 def source_digest() -> str:
     """Of the code that may be compiled into a loop. numba itself watches only the loop's file."""
     here = Path(__file__).parent
-    files = [here / f"{name}.py" for name in ("compiling", "streams", "variates")]
-    files += sorted(file for name in ("exact", "lattice") for file in (here / name).rglob("*.py"))
+    files, folders = [here / "compiling.py"], ("chance", "exact", "lattice")
+    files += sorted(file for name in folders for file in (here / name).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.codegen.cache import load_module
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.cache import load_module
+from symepi.codegen.compiled.kernels import Array
 from symepi.model import TIME, Model
 from symepi.simulation.exact.printer import ARRAYS, Printer
 from symepi.simulation.setup import Setup

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from symepi._support import module_names
-from symepi.codegen.kernels import parameter_values
+from symepi.codegen.compiled.kernels import parameter_values
 from symepi.errors import InputError, suggest
 from symepi.model import TIME, Model
 from symepi.simulation.setup import Setup, size_of, start_of

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError, suggest
 from symepi.simulation.tables import NUMBER, header_line, run_lines
 

@@ -11,10 +11,10 @@ from typing import IO, Any
 
 from symepi._support import Progress, no_progress, replacing
 from symepi.formats.load import ModelLike, load
-from symepi.simulation.ensemble import run_ensemble
+from symepi.simulation.ensembles.ensemble import run_ensemble
+from symepi.simulation.ensembles.workers import check_workers
 from symepi.simulation.request import Request
 from symepi.simulation.result import Result
-from symepi.simulation.workers import check_workers
 
 
 def _opened(output: str | os.PathLike[str] | IO[str] | None) -> AbstractContextManager[Any]:

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from symepi.codegen import program
-from symepi.codegen.cache import load_module
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.cache import load_module
+from symepi.codegen.compiled.kernels import Array
 from symepi.codegen.python import array_names, body
 from symepi.errors import InputError
 from symepi.model import TIME, Model
-from symepi.simulation.ensemble import Batch
+from symepi.simulation.ensembles.ensemble import Batch
+from symepi.simulation.ensembles.workers import stop_if_cancelled
 from symepi.simulation.exact.faults import Watch
 from symepi.simulation.exact.job import Job, Moment, Status
-from symepi.simulation.integrate import integrate
 from symepi.simulation.methods import ode
+from symepi.simulation.ode.integrate import integrate
+from symepi.simulation.ode.switches import Clock
 from symepi.simulation.outputs import over_arrays
 from symepi.simulation.setup import Setup
-from symepi.simulation.switches import Clock
-from symepi.simulation.workers import stop_if_cancelled
 
 #: Why a kernel returned, beyond the reasons in `Status`.
 STEP_TOO_LONG = 100
@@ -35,7 +35,7 @@ _MOST_CORNERS, _MOST_NODES = 100_000, 2**22
 _HEADER = """import math
 import numpy as np
 from numba import njit
-from symepi.simulation.streams import open_stream, uniform
+from symepi.simulation.chance.streams import open_stream, uniform
 
 compiled = njit(cache=True, error_model="numpy", nogil=True)
 inlined = njit(cache=True, error_model="numpy", inline="always")

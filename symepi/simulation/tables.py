@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 
 NUMBER = "%.15g"
 

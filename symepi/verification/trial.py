@@ -10,7 +10,7 @@ import numpy as np
 
 from symepi._support import Progress, no_progress
 from symepi.codegen import program
-from symepi.codegen.kernels import Array, interpreted, parameter_values
+from symepi.codegen.compiled.kernels import Array, interpreted, parameter_values
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.errors import InputError

@@ -12,9 +12,9 @@ import sympy as sp
 import symepi
 from symepi.algebra.numeric.numbers import Undefined, evaluate, holds
 from symepi.verification.claims.check import read_ledger
+from symepi.verification.claims.deciding.mend import edits
 from symepi.verification.claims.judge import Judge, replacements
-from symepi.verification.claims.mend import edits
-from symepi.verification.claims.pose import pose
+from symepi.verification.claims.posing.pose import pose
 
 FOLDER = Path(__file__).resolve().parents[2] / "derivations"
 #: Each text, with the number of its last equation and the number of those in its appendix.

@@ -6,12 +6,12 @@ import sys
 
 import pytest
 
-from symepi.codegen import cache
+from symepi.codegen.compiled import cache
 
 #: Prints the result, and whether its machine code came from the disk.
 SCRIPT = """
 import sys
-from symepi.codegen.cache import load_module
+from symepi.codegen.compiled.cache import load_module
 half = load_module('''
 from numba import njit
 @njit(cache=True)

@@ -12,9 +12,9 @@ import sympy as sp
 from codegen_models import NAMES, arguments, assert_agree, random_model, reference
 
 import symepi
+from symepi.codegen.compiled.kernels import interpreted
 from symepi.codegen.export import export
 from symepi.codegen.identifiers import identifiers, words
-from symepi.codegen.kernels import interpreted
 from symepi.codegen.program import function
 from symepi.model import TIME, Event
 

@@ -8,7 +8,7 @@ import sympy as sp
 from mpmath import mp
 
 import symepi
-from symepi.codegen.bounds import Evaluator
+from symepi.codegen.compiled.bounds import Evaluator
 from symepi.errors import Place
 from symepi.formats.expressions import parse_expression
 

@@ -9,9 +9,9 @@ import sympy as sp
 import symepi
 from symepi.derivation.quantity import Formula
 from symepi.notation.symbols import Label, Notation
-from symepi.reporting.abbreviations import Abbreviations
 from symepi.reporting.document import Document, Equations, Line, Paragraph, Table
-from symepi.reporting.latex import render_latex
+from symepi.reporting.render.abbreviations import Abbreviations
+from symepi.reporting.render.latex import render_latex
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 HOSTILE = r"\input{/etc/passwd} 100% $x^_&#~ <script>alert(1)</script> é 中"

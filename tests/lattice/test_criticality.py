@@ -10,6 +10,7 @@ import pytest
 
 import symepi
 from symepi import critical
+from symepi.simulation.ensembles.workers import open_workers
 from symepi.simulation.lattice.criticality.line import Line
 from symepi.simulation.lattice.criticality.result import Estimate
 from symepi.simulation.lattice.criticality.sampler import BLOCKS, Sampler
@@ -17,7 +18,6 @@ from symepi.simulation.lattice.criticality.scaling import Powers
 from symepi.simulation.lattice.criticality.spreading import NUMBER, SQUARES, SURVIVORS
 from symepi.simulation.lattice.criticality.windows import choose
 from symepi.simulation.lattice.space import periodic
-from symepi.simulation.workers import open_workers
 
 REPRODUCE = Path(__file__).resolve().parents[2] / "reports" / "lattice-sirs" / "reproduce.py"
 QUICK = {"lattice": "chain", "values": {"c": 1}, "effort": 0.02, "static": False}

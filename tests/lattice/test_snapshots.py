@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import symepi
+from symepi.reporting.drawing.plots import render_figure
 from symepi.reporting.figures import snapshots
-from symepi.reporting.plots import render_figure
 from symepi.verification.rows import Skipped
 from symepi.verification.trial import Trial
 

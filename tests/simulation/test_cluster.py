@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import symepi
-from symepi.simulation import ensemble, workers
+from symepi.simulation.ensembles import ensemble, workers
 
 distributed = pytest.importorskip("distributed")
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import symepi
-from symepi.simulation.summary import Summary
+from symepi.simulation.ensembles.summary import Summary
 
 SIR = {"model": "sir", "values": {"b": 3, "c": 1}, "until": 5, "points": 6, "seed": 3}
 

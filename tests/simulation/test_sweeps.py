@@ -5,7 +5,7 @@ import pytest
 
 import symepi
 from symepi import sweep
-from symepi.simulation import sweeping
+from symepi.simulation.ensembles import sweeping
 
 
 def test_quantities_fill_the_grid_and_leave_gaps_where_they_do_not_hold():

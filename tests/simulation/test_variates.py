@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from symepi.simulation.streams import open_stream
-from symepi.simulation.variates import beta, poisson
+from symepi.simulation.chance.streams import open_stream
+from symepi.simulation.chance.variates import beta, poisson
 
 
 def sample(variate, *parameters):

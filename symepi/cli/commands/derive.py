@@ -36,7 +36,7 @@ def command(
     from symepi.derivation.overview import warnings
     from symepi.reporting.narrative import derivation_document
     from symepi.reporting.records import derivation_record
-    from symepi.reporting.terminal import print_document
+    from symepi.reporting.render.terminal import print_document
 
     loaded = common.load_model(
         model, values, initial=initial, infected=infected, disease_free=disease_free

@@ -50,8 +50,8 @@ def command(
     """Draw one run on a lattice or a graph."""
     import numpy as np
 
-    from symepi.reporting.pictures import MOST_PANELS, has_panels, picture
-    from symepi.reporting.plots import render_figure
+    from symepi.reporting.drawing.pictures import MOST_PANELS, has_panels, picture
+    from symepi.reporting.drawing.plots import render_figure
     from symepi.simulation.lattice.snapshots import take_snapshots
     from symepi.simulation.lattice.space import space_of
     from symepi.simulation.request import Request

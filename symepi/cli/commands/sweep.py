@@ -74,9 +74,9 @@ def command(
     ] = None,
 ) -> None:
     """Evaluate quantities, or an ensemble, over a grid of parameters."""
+    from symepi.reporting.drawing.sweep_plot import check_plot
     from symepi.reporting.sweep import sweep
-    from symepi.reporting.sweep_plot import check_plot
-    from symepi.simulation.grid import Grid
+    from symepi.simulation.ensembles.grid import Grid
 
     loaded = common.load_model(
         model, values, initial=initial, infected=infected, disease_free=disease_free

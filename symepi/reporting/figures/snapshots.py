@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from symepi.derivation.spatial.geometry import geometry
 from symepi.model.local import local_rules
 from symepi.reporting.document import Figure
-from symepi.reporting.pictures import has_panels, picture
+from symepi.reporting.drawing.pictures import has_panels, picture
 from symepi.simulation.request import Request
 from symepi.verification.rows import Skipped
 from symepi.verification.trial import Trial

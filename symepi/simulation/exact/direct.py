@@ -11,12 +11,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.chance.streams import stream_word
 from symepi.simulation.compiling import borrowing
 from symepi.simulation.exact.job import SLICE, Driver, Job, Moment, Status
 from symepi.simulation.exact.kernels import COUNTS, NEXT_SAMPLE, OLD_TIME, STREAM, TIME
 from symepi.simulation.exact.native import call, kernel_address, lowest_bit
-from symepi.simulation.streams import stream_word
 
 #: For each lane: its run, its samples so far, and the step at which it began.
 _RUN, _FILLED, _BEGAN = range(3)

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.simulation.exact.job import Job, Moment, Status
 

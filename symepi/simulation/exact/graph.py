@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.chance.streams import State, open_stream, uniform
 from symepi.simulation.compiling import borrowing, step
 from symepi.simulation.exact.job import SLICE, Driver, Job, Moment, Status
 from symepi.simulation.exact.kernels import group_size
 from symepi.simulation.exact.native import call, kernel_address, minus_log
-from symepi.simulation.streams import State, open_stream, uniform
 
 Integers = NDArray[np.int64]
 #: The run; its samples and its events so far; and its last reaction, or for none their number.

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.exact.network import Network, network_of
 from symepi.simulation.setup import Setup
 

@@ -14,7 +14,7 @@ from numba.core.registry import cpu_target
 from numba.core.types.function_type import CompileResultWAP
 from numba.extending import intrinsic
 
-from symepi.codegen.cache import load_module
+from symepi.codegen.compiled.cache import load_module
 from symepi.simulation.compiling import source_digest
 from symepi.simulation.exact import draws
 from symepi.simulation.exact.kernels import Arguments

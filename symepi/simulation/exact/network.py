@@ -16,8 +16,8 @@ import numpy as np
 import sympy as sp
 
 from symepi._support import Frozen
-from symepi.codegen.cache import load_module
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.cache import load_module
+from symepi.codegen.compiled.kernels import Array
 from symepi.model import TIME, Model, Reaction
 from symepi.model.reaction import vanishes
 from symepi.simulation.exact.printer import ARRAYS, Printer, divides_by_population

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.chance.streams import State, open_stream, uniform
 from symepi.simulation.compiling import borrowing, step
 from symepi.simulation.exact.graph import Integers, apply_change, packed_changes
 from symepi.simulation.exact.job import SLICE, Driver, Job, Moment, Status
 from symepi.simulation.exact.kernels import JUMPS, NEW_WINDOW, SAME_WINDOW
 from symepi.simulation.exact.native import call, kernel_address, minus_log
-from symepi.simulation.streams import State, open_stream, uniform
 
 _LOW, _HIGH = 0, 1
 #: The time, the width of the next window, and the time at which the run last made headway.

@@ -11,6 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from symepi.simulation.chance.streams import uniform
+from symepi.simulation.chance.variates import beta, poisson
 from symepi.simulation.compiling import borrowing, step
 from symepi.simulation.lattice.sites import (
     Whole,
@@ -23,8 +25,6 @@ from symepi.simulation.lattice.sites import (
 )
 from symepi.simulation.lattice.space import Links
 from symepi.simulation.lattice.tables import Tables, World
-from symepi.simulation.streams import uniform
-from symepi.simulation.variates import beta, poisson
 
 
 @step

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.chance.streams import uniform
 from symepi.simulation.compiling import borrowing
 from symepi.simulation.lattice.sites import (
     Whole,
@@ -22,7 +23,6 @@ from symepi.simulation.lattice.sites import (
 )
 from symepi.simulation.lattice.space import UNDRAWN, Links
 from symepi.simulation.lattice.tables import Tables, World
-from symepi.simulation.streams import uniform
 
 #: Places in `World.tally`: attempts so far, infected sites, drawn sites, and how far those reach.
 ATTEMPTS, INFECTED, DRAWN, REACH = range(4)

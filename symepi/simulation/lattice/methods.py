@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.model.local import local_rules
+from symepi.simulation.chance.streams import open_stream
 from symepi.simulation.compiling import borrowing
-from symepi.simulation.ensemble import Batch
+from symepi.simulation.ensembles.ensemble import Batch
+from symepi.simulation.ensembles.workers import stop_if_cancelled
 from symepi.simulation.lattice.bulk import hurry
 from symepi.simulation.lattice.exact import FROZEN, INFECTED, NO_LIMIT, advance
 from symepi.simulation.lattice.sequential import sweep_time, update
@@ -28,8 +30,6 @@ from symepi.simulation.lattice.tables import (
     world_of,
 )
 from symepi.simulation.setup import Setup
-from symepi.simulation.streams import open_stream
-from symepi.simulation.workers import stop_if_cancelled
 
 #: With so many sites, a run comes back to Python at each recorded time, where it can be cancelled.
 _LARGE = 100_000

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from symepi.errors import InputError
+from symepi.simulation.chance.streams import uniform
 from symepi.simulation.compiling import borrowing
 from symepi.simulation.lattice.sites import Whole, neighbour
 from symepi.simulation.lattice.space import RIM, Links, Space
 from symepi.simulation.lattice.tables import Move, Tables, World
-from symepi.simulation.streams import uniform
 
 
 def sweep_time(moves: Sequence[Move], space: Space, chosen: float | None) -> float:

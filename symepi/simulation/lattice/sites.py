@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.chance.streams import State, uniform
 from symepi.simulation.compiling import borrowing, step
 from symepi.simulation.lattice.space import RIM, Bytes, Integers, Links
 from symepi.simulation.lattice.tables import Tables, World
-from symepi.simulation.streams import State, uniform
 
 #: An integer of any width: compiled code casts them, to keep arithmetic signed and indices not.
 Whole = Any

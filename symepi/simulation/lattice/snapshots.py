@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.model import Model
+from symepi.simulation.ensembles.workers import open_workers
 from symepi.simulation.lattice.methods import Simulator
 from symepi.simulation.lattice.space import Bytes, Space
 from symepi.simulation.request import Request
-from symepi.simulation.workers import open_workers
 
 _MOST_BYTES = 2**32
 

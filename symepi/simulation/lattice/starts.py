@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.reading.infection import infection
 from symepi.errors import InputError, NotDerivable, Place, suggest

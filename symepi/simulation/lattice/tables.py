@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symepi.algebra.numeric.numbers import Undefined, evaluate
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.model.local import LocalRules
 from symepi.simulation.lattice.space import UNDRAWN, Bytes, Integers, Space

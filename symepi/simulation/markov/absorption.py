@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.simulation.markov import kernels
 from symepi.simulation.markov.space import Chain, TooManyStates

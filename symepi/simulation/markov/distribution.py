@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 import sympy as sp
 
-from symepi.codegen.kernels import Array, parameter_values
+from symepi.codegen.compiled.kernels import Array, parameter_values
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.fixed_points import infected_classes
 from symepi.derivation.kinetics.dynamics import active_classes

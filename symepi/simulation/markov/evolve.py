@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import gammaln
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.simulation.markov import kernels
 from symepi.simulation.markov.space import Chain
-from symepi.simulation.switches import Clock
+from symepi.simulation.ode.switches import Clock
 
 _LARGEST_DENSE = 1500
 _JUMPS_A_WINDOW = 1500

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from symepi.simulation.streams import compiled, open_stream, uniform
+from symepi.simulation.chance.streams import compiled, open_stream, uniform
 
 #: Smaller probabilities are dropped, which confines the work to the states that matter.
 NEGLIGIBLE = 1e-20

@@ -12,8 +12,8 @@ import sympy as sp
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from symepi.codegen.cache import load_module
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.cache import load_module
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.model.reaction import Reaction, vanishes
 from symepi.simulation.exact.faults import Watch

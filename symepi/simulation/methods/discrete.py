@@ -14,11 +14,11 @@ import sympy as sp
 from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.algebra.rational.tidy import terms
 from symepi.codegen import program
-from symepi.codegen.kernels import Array, interpreted
+from symepi.codegen.compiled.kernels import Array, interpreted
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.outbreak.start import rates_at_totals
 from symepi.simulation import stepping
-from symepi.simulation.ensemble import Batch
+from symepi.simulation.ensembles.ensemble import Batch
 from symepi.simulation.setup import Setup
 
 #: Where the rates have no known bound: the chance of an event in a step, at the busiest time.

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symepi.codegen import program
-from symepi.codegen.kernels import Array, interpreted
+from symepi.codegen.compiled.kernels import Array, interpreted
 from symepi.simulation import stepping
-from symepi.simulation.ensemble import Batch
+from symepi.simulation.ensembles.ensemble import Batch
 from symepi.simulation.setup import Setup
 
 #: The default step, and the longest that draws no warning, in units of the fastest time scale.

@@ -9,10 +9,9 @@ import sympy as sp
 
 from symepi.algebra.matrices.linear import derivative
 from symepi.codegen import program
-from symepi.codegen.kernels import Array, interpreted
+from symepi.codegen.compiled.kernels import Array, interpreted
 from symepi.errors import InputError
 from symepi.model import TIME, Model
-from symepi.simulation.integrate import Integration, Jump, Point
 from symepi.simulation.methods.ode import (
     Rates,
     absolute_tolerance,
@@ -22,9 +21,10 @@ from symepi.simulation.methods.ode import (
     negative_rate,
     with_outputs,
 )
+from symepi.simulation.ode.integrate import Integration, Jump, Point
+from symepi.simulation.ode.switches import Vector, thresholds, vector
 from symepi.simulation.result import Result
 from symepi.simulation.setup import Setup
-from symepi.simulation.switches import Vector, thresholds, vector
 
 
 def _slopes(model: Model, exprs: list[sp.Expr]) -> Vector:

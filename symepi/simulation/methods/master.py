@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.simulation.markov.evolve import evolve
 from symepi.simulation.markov.space import TOLERABLE, Chain, Rules, truncated, truncation_note

@@ -10,15 +10,15 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symepi.codegen import program
-from symepi.codegen.kernels import Array, interpreted
+from symepi.codegen.compiled.kernels import Array, interpreted
 from symepi.errors import InputError
 from symepi.formats.build import indicator
 from symepi.model import Model, Reaction
-from symepi.simulation.integrate import Integration, Stalled
+from symepi.simulation.ode.integrate import Integration, Stalled
+from symepi.simulation.ode.switches import Vector, thresholds, vector
+from symepi.simulation.ode.troughs import NO_ENTRIES
 from symepi.simulation.result import Result
 from symepi.simulation.setup import Setup
-from symepi.simulation.switches import Vector, thresholds, vector
-from symepi.simulation.troughs import NO_ENTRIES
 
 _RAMP = sp.Rational(1, 10**7)
 _TINY = sp.Rational(1, 10**300)

@@ -11,9 +11,9 @@ from symepi.derivation.derivation import DEFAULT_BUDGET
 from symepi.errors import InputError, Place
 from symepi.formats.text import read_text
 from symepi.verification.claims.claim import Claim, Ledger
-from symepi.verification.claims.claims_file import holds_claims, read_claims_file
+from symepi.verification.claims.finding.claims_file import holds_claims, read_claims_file
+from symepi.verification.claims.finding.manuscript import holds_ties, read_manuscript
 from symepi.verification.claims.judge import Judge
-from symepi.verification.claims.manuscript import holds_ties, read_manuscript
 from symepi.verification.claims.result import Results
 
 PathLike = str | os.PathLike[str]

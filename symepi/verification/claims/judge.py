@@ -14,15 +14,15 @@ from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.quantity import Prose, listed
 from symepi.errors import InputError, NotDerivable, suggest
 from symepi.verification.claims.claim import Claim
-from symepi.verification.claims.decide import VERDICTS, Decision, decide
-from symepi.verification.claims.limits import LimitSearch
-from symepi.verification.claims.mend import Edit, edits
-from symepi.verification.claims.pose import Posed, pose
+from symepi.verification.claims.deciding.decide import VERDICTS, Decision, decide
+from symepi.verification.claims.deciding.limits import LimitSearch
+from symepi.verification.claims.deciding.mend import Edit, edits
+from symepi.verification.claims.deciding.search import Search, Witness
+from symepi.verification.claims.deciding.space import Space
+from symepi.verification.claims.posing.pose import Posed, pose
+from symepi.verification.claims.posing.quantities import equation_sides
 from symepi.verification.claims.problem import Goal, Problem, put
-from symepi.verification.claims.quantities import equation_sides
 from symepi.verification.claims.result import Result
-from symepi.verification.claims.search import Search, Witness
-from symepi.verification.claims.space import Space
 
 #: A claim may take this many step budgets, the derivation of its quantities included.
 _STEPS = 14

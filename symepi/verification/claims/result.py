@@ -10,8 +10,8 @@ import sympy as sp
 
 from symepi.derivation.quantity import Prose
 from symepi.verification.claims.claim import Claim
-from symepi.verification.claims.mend import Edit
-from symepi.verification.claims.search import Witness
+from symepi.verification.claims.deciding.mend import Edit
+from symepi.verification.claims.deciding.search import Witness
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.invasion.linearisation import linearisation
 from symepi.derivation.outbreak.path import path_at

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.outbreak.start import infected_hosts
 from symepi.derivation.reading.infection import infection
 from symepi.simulation.simulate import simulate

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.outbreak.variance import first_susceptibles
 from symepi.derivation.reading.infection import infection
 from symepi.verification.comparisons._outbreaks import Outbreaks, mean_row, seeded_start

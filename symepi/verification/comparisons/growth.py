@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import evaluate_matrix
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.invasion.linearisation import linearisation
 from symepi.derivation.kinetics.dynamics import frozen_rates

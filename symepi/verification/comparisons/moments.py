@@ -12,13 +12,13 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import in_floats
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.endemic.fixed_points import infected_classes
 from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.derivation.kinetics.rates import size_label
 from symepi.derivation.noise.moments import Powers, moment, moment_rate_terms, up_to
 from symepi.model import TIME
-from symepi.simulation.integrate import integrate
+from symepi.simulation.ode.integrate import integrate
 from symepi.verification.comparisons._outbreaks import mean_row
 from symepi.verification.rows import Row, Skipped
 from symepi.verification.trial import Trial, at_size

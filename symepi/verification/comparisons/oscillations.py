@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Undefined
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.endemic.state import reduced
 from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.derivation.noise.oscillations import frequency, linear_noise, watched_classes

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.endemic.fixed_points import infected_classes
 from symepi.derivation.endemic.state import decay_rate, endemic
 from symepi.derivation.kinetics.dynamics import active_classes

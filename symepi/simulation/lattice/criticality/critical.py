@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from symepi._support import Progress, no_progress
-from symepi.codegen.cache import cache_directory
+from symepi.codegen.compiled.cache import cache_directory
 from symepi.errors import InputError, Place, suggest
 from symepi.formats.load import ModelLike, load
 from symepi.formats.model_file import read_amount
 from symepi.model import Model
+from symepi.simulation.ensembles.workers import check_workers, open_workers
 from symepi.simulation.lattice.criticality.line import Line
 from symepi.simulation.lattice.criticality.result import Criticality
 from symepi.simulation.lattice.criticality.sampler import Sampler
 from symepi.simulation.lattice.criticality.study import Study
 from symepi.simulation.lattice.space import periodic
 from symepi.simulation.request import whole
-from symepi.simulation.workers import check_workers, open_workers
 
 #: At an effort of 1.
 _ATTEMPTS = 1e9

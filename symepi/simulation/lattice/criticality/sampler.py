@@ -18,13 +18,13 @@ import numpy as np
 
 from symepi import __version__
 from symepi._support import replacing
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.ensembles.workers import Workers, in_order
 from symepi.simulation.lattice.criticality import spreading
 from symepi.simulation.lattice.criticality.line import Line, Point
 from symepi.simulation.lattice.criticality.spreading import COST, EDGE_HITS, OVERRUNS, SURVIVORS
 from symepi.simulation.lattice.starts import running_shares
 from symepi.simulation.lattice.tables import Tables, World, tables_of, world_of
-from symepi.simulation.workers import Workers, in_order
 
 #: The runs of a sample fall into this many blocks: the units of work, and of the jackknife.
 BLOCKS = 32

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.lattice.criticality.sampler import BLOCKS, Sample
 from symepi.simulation.lattice.criticality.spreading import NUMBER, SQUARES, SURVIVORS
 

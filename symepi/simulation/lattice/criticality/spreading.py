@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.chance.streams import open_stream
 from symepi.simulation.compiling import borrowing
 from symepi.simulation.lattice.exact import (
     AT_EDGE,
@@ -24,7 +25,6 @@ from symepi.simulation.lattice.exact import (
 from symepi.simulation.lattice.sites import enter
 from symepi.simulation.lattice.space import UNDRAWN, Integers, Links
 from symepi.simulation.lattice.tables import Tables, World
-from symepi.simulation.streams import open_stream
 
 #: The rows of `sums`, which has a column for each mark. The first three are sums over the runs: of
 #: survival, of the infected sites, and of their squared distances from the seed. Then come the

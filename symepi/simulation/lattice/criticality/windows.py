@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from symepi.codegen.kernels import Array
+from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.lattice.criticality.result import Estimate
 from symepi.simulation.lattice.criticality.scaling import Fit, Powers, fit, jackknife
 

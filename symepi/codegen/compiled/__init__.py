@@ -1,0 +1,1 @@
+"""Models and quantities as functions that Python calls, and their cache on disk."""

@@ -1,0 +1,1 @@
+"""What draws: the flow diagram, plots and pictures of lattices."""

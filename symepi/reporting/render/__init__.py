@@ -1,0 +1,1 @@
+"""The document tree as LaTeX, HTML and terminal text."""

@@ -1,0 +1,119 @@
+"""The document as one self-contained HTML page: MathML, embedded figures, and no script."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterator, Mapping
+from html import escape
+
+from latex2mathml.converter import convert
+
+from symepi.derivation.quantity import Prose, prose_text
+from symepi.reporting.document import (
+    Block,
+    Code,
+    Document,
+    Equations,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+    UseNotation,
+)
+from symepi.reporting.render.layout import Display, Typesetter
+
+_STYLE = """
+body { font: 17px/1.5 Georgia, serif; color: #1a1a1a; background: #fff; max-width: 52em;
+  margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere; }
+h1, h2, h3 { font-family: system-ui, sans-serif; line-height: 1.25; }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc; }
+math { font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", math; }
+.scroll { overflow-x: auto; overflow-y: hidden; margin: 0.7em 0; }
+table { border-collapse: collapse; margin: 0 auto; overflow-wrap: normal; }
+td, th { padding: 0.3em 0.6em; text-align: left; vertical-align: baseline; }
+table.data { border-top: 2px solid #333; border-bottom: 2px solid #333; }
+table.data th { border-bottom: 1px solid #333; }
+table.equations td { padding: 0.3em 0.1em; white-space: nowrap; }
+table.equations td:first-child { text-align: right; }
+table.equations td.name { padding-left: 2em; font: 12px monospace; color: #666; }
+.warning { border-left: 4px solid #d55e00; padding-left: 0.8em; }
+figure { margin: 1.5em 0; text-align: center; }
+figcaption { font-size: 0.9em; text-align: left; }
+img { max-width: 100%; }
+pre { background: #f4f4f4; padding: 0.8em; white-space: pre-wrap; }
+"""
+
+
+def _maths(tex: str, *, display: bool = False) -> str:
+    markup = convert(tex).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
+    return markup.replace('display="inline"', 'displaystyle="true"') if display else markup
+
+
+class _Writer:
+    def __init__(self, document: Document, pictures: Mapping[str, bytes]) -> None:
+        self.typesetter, self.pictures = Typesetter(document.notation), pictures
+
+    def prose(self, prose: Prose) -> str:
+        return "".join(
+            escape(p) if isinstance(p, str) else _maths(self.typesetter.inline(p, breaks=False))
+            for p in prose
+        )
+
+    def block(self, block: Block) -> Iterator[str]:
+        if isinstance(block, UseNotation):
+            self.typesetter = Typesetter(block.notation)
+        elif isinstance(block, Heading):
+            yield f"<h{block.level + 1}>{escape(block.text)}</h{block.level + 1}>"
+        elif isinstance(block, Paragraph):
+            opening = '<p class="warning"><b>Warning.</b> ' if block.warning else "<p>"
+            yield f"{opening}{self.prose(block.prose)}</p>"
+        elif isinstance(block, Equations):
+            shown, defined = self.typesetter.display(block.lines)
+            yield _equations(shown)
+            yield from ("<p>where</p>", _equations(defined)) if defined else ()
+        elif isinstance(block, Table):
+            head = "".join(
+                f"<th>{escape(title)}</th>" for title in block.header if any(block.header)
+            )
+            rows = ("".join(f"<td>{self.prose(cell)}</td>" for cell in row) for row in block.rows)
+            yield _table("data", [head, *rows] if head else list(rows))
+        elif isinstance(block, Code):
+            yield f"<pre>{escape(block.text)}</pre>"
+        elif isinstance(block, Figure):
+            data = base64.b64encode(self.pictures[block.name]).decode()
+            yield (
+                f'<figure><img src="data:image/svg+xml;base64,{data}" '
+                f'width="{130 * block.inches[0]:.0f}" '
+                f'alt="{escape(prose_text(block.caption))}">'
+                f"<figcaption>{self.prose(block.caption)}</figcaption></figure>"
+            )
+
+
+def _table(kind: str, rows: list[str]) -> str:
+    body = "".join(f"<tr>{row}</tr>\n" for row in rows)
+    return f'<div class="scroll"><table class="{kind}">\n{body}</table></div>'
+
+
+def _equations(displays: list[Display]) -> str:
+    rows = []
+    for display in displays:
+        for k, line in enumerate(display.lines):
+            left = _maths(display.left, display=True) if display.left and not k else ""
+            right = _maths((r"\quad {} " if k else "{} ") + line, display=True)
+            rows.append(
+                f"<td>{left}</td><td>{right}</td><td "
+                f'class="name">{escape(display.name) * (not k)}</td>'
+            )
+    return _table("equations", rows)
+
+
+def render_html(document: Document, pictures: Mapping[str, bytes]) -> str:
+    """`pictures` holds each figure as SVG."""
+    writer, title = _Writer(document, pictures), escape(document.title)
+    head = (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>"
+    )
+    body = (part for block in document.blocks for part in writer.block(block))
+    return "\n".join([head, *body, "</body>\n</html>\n"])

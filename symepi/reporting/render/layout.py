@@ -1,0 +1,240 @@
+"""Formulas cut to the width of the page: long sums are broken, and wide parts are named."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from symepi.derivation.quantity import Formula, Terms
+from symepi.notation.printing import LatexPrinter
+from symepi.notation.symbols import Label, Notation
+from symepi.reporting.document import Line
+from symepi.reporting.render.abbreviations import Abbreviations
+
+#: In ems of 10 points: a text 6.3 inches wide, less an equation number and a margin of error.
+PAGE = 38.0
+_WIDEST_LEFT = 9.0
+_WIDEST_INLINE = 16.0
+_MOST_COLUMNS = 10  # amsmath's limit
+
+_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[a-zA-Z]+|\\.|\S")
+_WIDTHS = (
+    dict.fromkeys("+-", 1.25)
+    | dict.fromkeys(["=", "<", ">", r"\le", r"\ge", r"\ne", r"\approx", r"\to", r"\times"], 1.4)
+    | dict.fromkeys("()[]|,.", 0.42)
+    | dict.fromkeys([r"\left", r"\right", r"\,"], 0.25)
+    | dict.fromkeys([r"\mathit", r"\mathrm", r"\mathsf", r"\text"], 0.0)
+    | dict.fromkeys([r"\operatorname", r"\hat", r"\tilde"], 0.0)
+    | dict.fromkeys([r"\exp", r"\max", r"\min", r"\sin", r"\cos", r"\det", r"\sum", r"\prod"], 1.9)
+    | {r"\sqrt": 1.1, r"\cdot": 0.8, "&": 1.0, "m": 0.9, "w": 0.75, "M": 1.1, "W": 1.1}
+)  # fmt: skip
+
+
+@lru_cache(maxsize=1 << 12)
+def width(tex: str) -> float:
+    """An estimate, on the generous side, of how many ems a formula takes."""
+    tokens = iter(_TOKEN.findall(tex))
+
+    def item(token: str) -> float:
+        if token == "{" or token.startswith(r"\begin"):
+            return run() + (token != "{")
+        if token == r"\frac":
+            return max(item(next(tokens)), item(next(tokens))) + 0.3
+        if token in ("_", "^"):
+            return 0.75 * item(next(tokens))
+        return _WIDTHS.get(token, 0.82 if token.isupper() else 0.57)
+
+    def run() -> float:
+        rows = [0.0]
+        for token in tokens:
+            if token == "}" or token.startswith(r"\end"):
+                break
+            if token == r"\\":
+                rows.append(0.0)
+            else:
+                rows[-1] += item(token)
+        return max(rows)
+
+    return run()
+
+
+def _fragments(tex: str) -> Iterator[str]:
+    """LaTeX cut at each space that is in no group."""
+    depth, start = 0, 0
+    for token in re.finditer(r"\\left|\\right|\\.|[{} ]", tex):
+        depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
+        if token[0] == " " and not depth:
+            yield tex[start : token.start()]
+            start = token.start()
+    yield tex[start:]
+
+
+class _BreakablePrinter(LatexPrinter):
+    """Without the unbreakable boxes of fractions, roots and tall brackets."""
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def factors(self, factors: Sequence[sp.Expr]) -> str:
+        return (
+            super()
+            .factors(factors)
+            .replace(r" \, ", r" \, \allowbreak ")
+            .replace(") (", r") \allowbreak (")
+        )
+
+    def fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr]) -> str:
+        bottom = self.factors(below)
+        bottom = self.bracket(bottom) if len(below) > 1 else bottom
+        return rf"{self.factors(above)} / \allowbreak {bottom}"
+
+    def root(self, radicand: sp.Expr) -> str:
+        return f"({self(radicand)})^{{1/2}}"
+
+    def cases(self, expr: sp.Piecewise) -> str:
+        return super(LatexPrinter, self).cases(expr)
+
+
+@dataclass(frozen=True)
+class Display:
+    """One equation: what stands left of the alignment point, and the lines right of it."""
+
+    left: str
+    lines: tuple[str, ...]
+    name: str = ""
+
+
+class Typesetter:
+    def __init__(self, notation: Notation) -> None:
+        self.printer, self.names = LatexPrinter(notation), Abbreviations(notation)
+        self.breakable = _BreakablePrinter(notation)
+
+    def inline(self, expr: sp.Basic, *, breaks: bool = True) -> str:
+        """Maths within a line of text, where a slash reads better than a small fraction."""
+        tex = self.printer(expr)
+        if width(tex) <= _WIDEST_INLINE and r"\frac" not in tex:
+            return tex
+        flat = self.breakable(expr)
+        return (
+            flat if breaks and width(flat) > _WIDEST_INLINE else flat.replace(r"\allowbreak ", "")
+        )
+
+    def display(self, lines: Sequence[Line]) -> tuple[list[Display], list[Display]]:
+        """The equations, and then the definitions of the names that they introduce."""
+        pending: list[Formula] = []
+        shown = [
+            d for line in lines for d in self._line(line, pending, abbreviate=not line.verbatim)
+        ]
+        defined: list[Display] = []
+        while pending:
+            defined += self._line(Line(pending.pop(0)), pending, abbreviate=False)
+        return shown, defined
+
+    def _line(self, line: Line, pending: list[Formula], *, abbreviate: bool) -> Iterator[Display]:
+        formula = line.formula
+        if abbreviate:
+            formula, fresh = self.names.shorten(formula)
+            pending += fresh
+        sides: list[Any] = list(formula.sides)
+        sign = "="
+        if len(sides) == 1 and isinstance(sides[0], sp.Rel):
+            sides, sign = list(sides[0].args), self.printer.relation(sides[0].rel_op)
+        if isinstance(sides[-1], sp.MatrixBase):
+            yield from self._matrix(sides[0], sides[-1], pending)
+            return
+        room, left = PAGE - _WIDEST_LEFT, ""
+        groups = [self._pieces(side, room - 2, pending) for side in sides]
+        if width("".join(groups[0])) <= _WIDEST_LEFT and (
+            len(groups) > 1 or line.value is not None
+        ):
+            left, groups[0] = "".join(groups[0]), []
+        pieces = groups[0] + [
+            p for group in groups[1:] for p in (f" {sign} {group[0]}", *group[1:])
+        ]
+        if line.value is not None:
+            pieces.append(r" \approx " + self.printer(sp.Float(line.value)))
+        rows = [""]
+        for piece in pieces:
+            if rows[-1] and width(rows[-1] + piece) > room:
+                rows.append("")
+            rows[-1] += piece
+        yield Display(left, tuple(row.strip() for row in rows), line.name)
+
+    def _pieces(self, side: sp.Basic | Terms, room: float, pending: list[Formula]) -> list[str]:
+        """A side as pieces between which a line may end."""
+        if isinstance(side, (sp.And, sp.Or)) and width(self.printer(side)) > room:
+            word = self.printer.connective(isinstance(side, sp.And))
+            groups = [self._clause(clause, room - 3, pending) for clause in side.args]
+            return groups[0] + [p for group in groups[1:] for p in (word + group[0], *group[1:])]
+        if not isinstance(side, Terms) and width(self.printer(side)) <= room:
+            return [self.printer(side)]
+        terms = side.terms if isinstance(side, Terms) else self.printer.ordered_terms(side)
+        first, *rest = (self._shrunk(term, room, pending) for term in terms)
+        pieces = [self.printer(first), *map(self.printer.signed, rest)]
+        if max(map(width, pieces)) <= room + 2:
+            return pieces
+        flat = "".join([self.breakable(first), *map(self.breakable.signed, rest)])
+        return list(_fragments(flat.replace(r"\allowbreak ", "")))
+
+    def _clause(self, clause: sp.Basic, room: float, pending: list[Formula]) -> list[str]:
+        if clause.is_Relational:
+            return [self.printer(self._shrunk(clause, room, pending))]
+        pieces = self._pieces(clause, room, pending)
+        pieces[0] = "[" + pieces[0]
+        pieces[-1] += "]"
+        return pieces
+
+    def _shrunk(self, expr: sp.Basic, room: float, pending: list[Formula]) -> sp.Basic:
+        """Name the widest part, until the expression fits or no name helps."""
+        before = float("inf")
+        while room < (now := width(self.printer(expr))) < before:
+            before = now
+            parts = [
+                p
+                for p in sp.preorder_traversal(expr)
+                if p != expr and isinstance(p, sp.Expr) and p.args
+            ]
+            sums = [p for p in parts if p.is_Add or p.is_Function or not expr.is_Mul]
+            part = max(sums, key=lambda p: width(self.printer(p)), default=None)
+            if part is not None and (width(self.printer(part)) > room / 4 or not expr.is_Mul):
+                expr = expr.xreplace({part: self._named(part, pending)})
+                continue
+            _, above, below = self.printer.split(expr)
+            longer = max(
+                above, below, key=lambda side: width(self.printer.factors(side or [sp.S.One]))
+            )
+            if len(longer) < 3:
+                break
+            part = sp.Mul(*longer[len(longer) // 2 :])
+            expr = expr * (self._named(part, pending) / part) ** (1 if longer is above else -1)
+        return expr
+
+    def _named(self, part: sp.Expr, pending: list[Formula]) -> sp.Symbol:
+        label, definition = self.names.name(part)
+        pending += definition
+        return label
+
+    def _matrix(
+        self, label: sp.Basic, matrix: sp.Matrix, pending: list[Formula]
+    ) -> Iterator[Display]:
+        """As a matrix, with its widest entries named if need be; or else entry by entry."""
+        shown, introduced = matrix, list[Formula]()
+        for _ in range(7 if max(matrix.shape) <= _MOST_COLUMNS else 0):
+            widths = shown.applyfunc(lambda entry: width(self.printer(entry)))
+            if sum(max(widths.col(j)) + 1 for j in range(shown.cols)) < PAGE - 5:
+                pending += introduced
+                yield Display(self.printer(label), ("= " + self.printer(shown),))
+                return
+            widest = max(shown.values(), key=lambda entry: width(self.printer(entry)))
+            if widest.is_Atom:
+                break
+            shown = shown.xreplace({widest: self._named(widest, introduced)})
+        pending += introduced
+        for (i, j), entry in sorted(shown.todok().items()):
+            place = Label("entry", f"({self.printer(label)})_{{{i + 1},{j + 1}}}")
+            yield from self._line(Line(Formula(place, entry)), pending, abbreviate=False)

@@ -1,0 +1,108 @@
+"""A document written to a folder: LaTeX with its figures, HTML, and a PDF if TeX is there."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from symepi._support import Progress, no_progress, replacing
+from symepi.errors import InputError
+from symepi.reporting.document import Document, Figure
+from symepi.reporting.drawing.plots import render_figure
+from symepi.reporting.render.html import render_html
+from symepi.reporting.render.latex import render_latex
+
+_TEX_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Report:
+    """The files that were written, and whether every claim or cross-check in them held."""
+
+    tex: Path
+    html: Path
+    pdf: Path | None
+    passed: bool = True
+    #: What the user should be told: why there is no PDF, what failed.
+    notes: tuple[str, ...] = ()
+
+
+def check_writable(directory: Path) -> None:
+    """Fail before the long work, not after it."""
+    existing = next(
+        folder for folder in (directory, *directory.absolute().parents) if os.path.exists(folder)
+    )
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"cannot write to the folder {directory}", "Choose a folder that you can write to."
+        )
+
+
+def publish(document: Document, directory: Path, progress: Progress = no_progress) -> Report:
+    """Everything is rendered before anything is written."""
+    figures = [block for block in document.blocks if isinstance(block, Figure)]
+    files, pictures, notes = {"report.tex": render_latex(document).encode()}, {}, []
+    for done, figure in enumerate(figures):
+        progress("Drawing", done, len(figures))
+        rendered = render_figure(figure)
+        files[f"figures/{figure.name}.pdf"], pictures[figure.name] = (
+            rendered["pdf"],
+            rendered["svg"],
+        )
+    progress("Drawing", len(figures), len(figures))
+    pdf = _typeset(files)
+    files["report.html"] = render_html(document, pictures).encode()
+    if isinstance(pdf, bytes):
+        files["report.pdf"] = pdf
+    else:
+        notes.append(f"There is no PDF: {pdf}")
+    for name, content in files.items():
+        with replacing(directory / name, binary=True) as file:
+            file.write(content)
+    if notes:
+        (directory / "report.pdf").unlink(missing_ok=True)  # it would be of an earlier report
+    return Report(
+        directory / "report.tex",
+        directory / "report.html",
+        None if notes else directory / "report.pdf",
+        notes=tuple(notes),
+    )
+
+
+def _typeset(files: dict[str, bytes]) -> bytes | str:
+    """The PDF, or the reason why there is none."""
+    if not shutil.which("pdflatex"):
+        return "pdflatex is not installed."
+    command = [
+        "pdflatex",
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "-no-shell-escape",
+        "report.tex",
+    ]
+    with tempfile.TemporaryDirectory(prefix="symepi-") as name:
+        folder = Path(name)
+        (folder / "figures").mkdir()
+        for path, content in files.items():
+            (folder / path).write_bytes(content)
+        for _ in range(2):  # longtable settles its columns on the second pass
+            try:
+                run = subprocess.run(
+                    command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True,
+                    timeout=_TEX_SECONDS,
+                    env=os.environ | {"SOURCE_DATE_EPOCH": "0"},
+                )  # fmt: skip
+            except subprocess.TimeoutExpired:
+                return f"pdflatex did not finish within {_TEX_SECONDS} s."
+            if run.returncode:
+                errors = [
+                    line
+                    for line in run.stdout.decode(errors="replace").split("\n")
+                    if line.startswith("!")
+                ]
+                return f"pdflatex failed on report.tex: {' '.join(errors[:1])}"
+        return (folder / "report.pdf").read_bytes()

@@ -1,0 +1,1 @@
+"""Many runs or many points, shared among workers and gathered in order."""

@@ -1,0 +1,1 @@
+"""Integration of differential equations through steps, events and deep troughs."""

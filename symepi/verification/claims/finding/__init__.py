@@ -1,0 +1,1 @@
+"""Claims found in TOML files and in manuscripts."""
