@@ -17,7 +17,7 @@ _HOMES = {
     "check": "verification.claims.check",
     "compile": "codegen.compiled.kernels",
     "critical": "simulation.lattice.criticality.critical",
-    "derive": "derivation.derivation",
+    "derive": "door.derive",
     "distribution": "simulation.markov.distribution",
     "export": "codegen.export",
     "load": "formats.load",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -19,8 +19,8 @@ from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.quantity import Quantity
 from symepi.derivation.registry import MOST_LISTED, Family, Topic, families, family_of, topics
 from symepi.errors import InputError, NotDerivable, SelfCheckError, suggest
-from symepi.formats.load import ModelLike, load
 from symepi.model import Model
+from symepi.model.graph import Graph
 from symepi.notation.symbols import Notation
 
 T = TypeVar("T")
@@ -54,9 +54,11 @@ class Derivation:
         self,
         model: Model,
         budget: float = DEFAULT_BUDGET,
-        lattice: str | None = None,
+        lattice: str | Graph | None = None,
         per_edge: bool = False,
     ) -> None:
+        if not 0 < budget < float("inf"):
+            raise InputError(f"the budget is {budget}", "Give a positive number of seconds.")
         self.model, self.budget, self.lattice, self.per_edge = model, budget, lattice, per_edge
         self.region, self.notation = model.region, Notation(model)
         self._known: dict[Hashable, Any] = {}
@@ -196,26 +198,3 @@ def shared(
         return derived.remember(key, lambda: function(derived, *args, **kwargs))
 
     return remembered
-
-
-def derive(
-    model: ModelLike,
-    *,
-    values: Mapping[str, Any] | None = None,
-    budget: float = DEFAULT_BUDGET,
-    lattice: str | None = None,
-    per_edge: bool = False,
-) -> Derivation:
-    """The lazy derivation of a model. `budget` is the processor seconds allowed for one step.
-
-    >>> derive("sir")["R0"].expr
-    b/c
-    """
-    if not 0 < budget < float("inf"):
-        raise InputError(f"the budget is {budget}", "Give a positive number of seconds.")
-    derived = Derivation(load(model, values=values), budget, lattice, per_edge)
-    if lattice is not None:
-        from symepi.derivation.spatial.geometry import geometry
-
-        geometry(derived)  # a misspelt lattice is refused, whatever is asked for later
-    return derived

@@ -9,19 +9,21 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from symepi.derivation.quantity import Quantity
 from symepi.model import Model
 
-if TYPE_CHECKING:
-    from symepi.derivation.derivation import Derivation
-
-Listing = Callable[["Derivation"], Iterable[tuple[Any, ...]]]
+#: Takes the derivation.
+Listing = Callable[[Any], Iterable[tuple[Any, ...]]]
 F = TypeVar("F", bound=Callable[..., Quantity])
 
 #: A family with more members than this is left out of a full derivation, but can be asked for.
 MOST_LISTED = 160
+
+
+class _OfModel(Protocol):
+    model: Model
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Family:
         }
         return tuple(readers[slot](word) for slot, word in zip(self.slots, words, strict=True))
 
-    def members(self, derived: Derivation) -> Iterable[tuple[Any, ...]]:
+    def members(self, derived: _OfModel) -> Iterable[tuple[Any, ...]]:
         """The arguments that a full derivation goes through."""
         if self.listing:
             return self.listing(derived)

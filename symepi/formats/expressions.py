@@ -16,11 +16,7 @@ from lark import Lark, Token, Tree, UnexpectedInput
 
 from symepi.errors import InputError, Place, suggest
 from symepi.formats import build, limits
-from symepi.model.names import normal
-
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-#: A name: letters, digits and underscores, not starting with a digit.
-NAME = rf"[^\W\d{_RAISED}¼-¾⅐-⅞][^\W{_RAISED}¼-¾⅐-⅞]*"
+from symepi.model.names import NAME, SUPERSCRIPTS, normal
 
 _GRAMMAR = rf"""
 ?start: either
@@ -35,7 +31,7 @@ _GRAMMAR = rf"""
 ?atom: NUMBER | named | "(" either ")" -> group
 ?named: NAME | NAME "(" either ("," either)* ")" -> call
 _POWER.2: "^" | "**"
-RAISED: /⁻?[{_RAISED}]+/
+RAISED: /⁻?[{SUPERSCRIPTS}]+/
 SIGN: "+" | "-"
 TIMES: "*" | "/"
 COMPARE: "<=" | ">=" | "==" | "!=" | "<" | ">" | "=" | "≤" | "≥" | "≠"

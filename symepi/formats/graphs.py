@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symepi.errors import InputError, Place
 from symepi.formats.text import read_text
+from symepi.model.graph import Graph
+from symepi.model.local import COORDINATION
 
 MOST_BYTES = 500_000_000
 _HEADERS = (["source", "target"], ["from", "to"], ["node1", "node2"])
@@ -21,12 +21,14 @@ _WHOLE = re.compile(r"-?[0-9]{1,18}")
 _NO_LOOPS = "A site cannot be its own neighbour: remove that edge."
 
 
-@dataclass(frozen=True)
-class Graph:
-    labels: tuple[Any, ...]
-    #: (edge, end): positions in `labels`, each edge once.
-    edges: NDArray[np.int64]
-    notes: tuple[str, ...]
+def read_lattice(lattice: Any) -> str | Graph | None:
+    """The graph of an edge-list file or of networkx. Any other name stays a name."""
+    if lattice is None or isinstance(lattice, Graph):
+        return lattice
+    if not isinstance(lattice, (str, os.PathLike)):
+        return from_networkx(lattice)
+    name = str(lattice)
+    return name if name in COORDINATION or not os.path.exists(name) else read_edge_list(name)
 
 
 def words_of(path: Path) -> Iterator[tuple[list[str], Place]]:

@@ -8,6 +8,10 @@ from functools import cached_property
 
 import sympy as sp
 
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+#: A name: letters, digits and underscores, not starting with a digit.
+NAME = rf"[^\W\d{SUPERSCRIPTS}¼-¾⅐-⅞][^\W{SUPERSCRIPTS}¼-¾⅐-⅞]*"
+
 _LOWER = [
     "alpha",
     "beta",

@@ -11,6 +11,7 @@ from pathlib import Path
 from symepi._support import Progress, no_progress
 from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.quantity import Prose
+from symepi.formats.graphs import read_lattice
 from symepi.formats.latex import read_statements
 from symepi.formats.latex.rewrite import safe_latex
 from symepi.formats.text import read_text
@@ -61,7 +62,7 @@ def audit(
     results = judge_all(ledger.claims, budget, progress)
     blocks, passed = list(_blocks(ledger, results, 1)), results.passed
     if ledger.model and ledger.lattice:
-        derived = Derivation(ledger.model, budget, ledger.lattice, ledger.per_edge)
+        derived = Derivation(ledger.model, budget, read_lattice(ledger.lattice), ledger.per_edge)
         simulated, agreed = _on_the_lattice(derived, seed, effort, progress)
         blocks, passed = blocks + simulated, passed and agreed
     document = Document(f"Audit: {ledger.title}", Notation(), tuple(blocks))

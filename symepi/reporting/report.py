@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from symepi._support import Progress, no_progress
-from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation, Section, derive
+from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation, Section
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import Quantity, listed
+from symepi.derivation.spatial.geometry import geometry
 from symepi.errors import InputError
-from symepi.formats.load import ModelLike
+from symepi.formats.graphs import read_lattice
+from symepi.formats.load import ModelLike, load
 from symepi.model import Model
 from symepi.reporting.audit import audit, audit_section, is_claims_file
 from symepi.reporting.document import Block, Code, Document, Heading, Paragraph
@@ -55,7 +57,9 @@ def report(
             raise InputError(*CLAIMS_TAKE_NO_OPTIONS)
         return audit(model, directory, progress, budget=budget, seed=seed, effort=effort)
     check_writable(Path(directory))
-    derived = derive(model, values=values, budget=budget, lattice=lattice, per_edge=per_edge)
+    derived = Derivation(load(model, values=values), budget, read_lattice(lattice), per_edge)
+    if lattice is not None:
+        geometry(derived)
     audited, claims = audit_section(derived.model, progress, budget=budget)
     document, checked = model_document(Trial(derived, seed, effort, progress))
     document = replace(document, blocks=(*document.blocks, *audited))

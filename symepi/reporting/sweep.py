@@ -14,6 +14,7 @@ from symepi._support import Progress, no_progress
 from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import DEFAULT_BUDGET
 from symepi.errors import InputError, suggest
+from symepi.formats.graphs import read_lattice
 from symepi.formats.load import ModelLike, load
 from symepi.model import TIME, Model
 from symepi.reporting.drawing.sweep_plot import write_plot
@@ -154,7 +155,7 @@ def sweep(
     axes = {name: np.array(axis, float) for name, axis in grid.axes.items()}
     columns, notes = dict[str, Array](), list[str]()
     if names:
-        options = {"budget": budget, "lattice": lattice, "per_edge": per_edge}
+        options = {"budget": budget, "lattice": read_lattice(lattice), "per_edge": per_edge}
         evaluate = Quantities(loaded, names, grid, **options)
         notes += evaluate.notes
         columns.update(_quantity_columns(evaluate, names, grid, sharing, notes))

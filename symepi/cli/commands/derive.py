@@ -32,8 +32,8 @@ def command(
     """Derive drift, R0, fixed points, stability and fluctuations."""
     from rich.console import Console
 
-    from symepi.derivation.derivation import derive
     from symepi.derivation.overview import warnings
+    from symepi.door.derive import derive
     from symepi.reporting.narrative import derivation_document
     from symepi.reporting.records import derivation_record
     from symepi.reporting.render.terminal import print_document

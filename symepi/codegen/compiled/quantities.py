@@ -21,7 +21,7 @@ from symepi.algebra.numeric.numbers import Number, Undefined
 from symepi.codegen.compiled.bounds import UNKNOWN, Evaluator
 from symepi.codegen.compiled.branches import with_branches
 from symepi.codegen.start import Array
-from symepi.derivation.derivation import derive
+from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Quantity, all_hold
 from symepi.errors import InputError, NotDerivable, suggest
 from symepi.model import Model
@@ -153,7 +153,7 @@ class CompiledQuantity:
 
 
 def _derived_again(model: Model, name: str) -> CompiledQuantity:
-    return CompiledQuantity(derive(model)[name])
+    return CompiledQuantity(Derivation(model)[name])
 
 
 def _may_hold(condition: sp.Basic, evaluator: Evaluator) -> Any:

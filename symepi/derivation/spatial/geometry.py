@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +13,9 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Prose
 from symepi.derivation.spatial.patterns import Site
 from symepi.errors import InputError, NotDerivable, suggest
-from symepi.formats.expressions import NAME
-from symepi.formats.graphs import Graph, from_networkx, read_edge_list
+from symepi.model.graph import Graph
 from symepi.model.local import COORDINATION, LocalRules, edge_rate, local_rules
+from symepi.model.names import NAME
 
 #: One of each two opposite steps to a neighbour, as (plane, row, column).
 _STEPS = {
@@ -89,13 +88,11 @@ class Geometry:
 def geometry(derived: Derivation) -> Geometry:
     if derived.lattice is None:
         raise NotDerivable("it needs a lattice: give --lattice, such as chain, square or z")
-    if not isinstance(derived.lattice, (str, os.PathLike)):
-        return _of_graph(from_networkx(derived.lattice), derived.per_edge)
-    name = str(derived.lattice)
+    if isinstance(derived.lattice, Graph):
+        return _of_graph(derived.lattice, derived.per_edge)
+    name = derived.lattice
     if name in COORDINATION:
         return Geometry(name, sp.Integer(COORDINATION[name]), derived.per_edge)
-    if os.path.exists(name):
-        return _of_graph(read_edge_list(name), derived.per_edge)
     if given := re.fullmatch(r"z(?:\s*=\s*(.*))?", name):
         return Geometry("z", _neighbours(derived, given[1]), derived.per_edge)
     raise InputError(

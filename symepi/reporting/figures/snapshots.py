@@ -29,7 +29,7 @@ def figures(trial: Trial) -> Iterator[Figure]:
     from symepi.simulation.lattice.space import space_of
     from symepi.simulation.lattice.tables import moves_of
 
-    side = _SIDES.get(derived.lattice)
+    side = _SIDES.get(geometry(derived).name)
     space = space_of(derived.lattice, side)
     moves = moves_of(local_rules(model), model.values, space, derived.per_edge)
     speed = sum(move.rate * space.mean_degree ** (len(move.before) - 1) for move in moves)

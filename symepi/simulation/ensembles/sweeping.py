@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from symepi._support import Progress
-from symepi.derivation.derivation import Derivation, derive
+from symepi.derivation.derivation import Derivation
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import Quantity, prose_text
 from symepi.errors import InputError, NotDerivable
@@ -107,9 +107,9 @@ class Quantities:
         self._open = replace(
             model, values={p: v for p, v in model.values.items() if p not in swept}
         )
-        self._derived: Derivation | None = derive(self._open, **options)
+        self._derived: Derivation | None = Derivation(self._open, **options)
         probes = self._probes(grid)
-        fresh = [derive(model.with_values(point), **options) for point in probes]
+        fresh = [Derivation(model.with_values(point), **options) for point in probes]
         self.notes = [f"Warning: {warning}" for warning in warnings(fresh[-1])]
         for name in names:
             quantity = next((derived for derived in fresh if name in derived), fresh[0])[name]
@@ -157,9 +157,9 @@ class Quantities:
         if isinstance(model, InputError):
             return [model.cause] * len(self._names)
         if not self._reused:
-            return self._cells(derive(model, **self._options), model)
+            return self._cells(Derivation(model, **self._options), model)
         if self._derived is None:
-            self._derived = derive(self._open, **self._options)
+            self._derived = Derivation(self._open, **self._options)
         return self._cells(self._derived, model)
 
 

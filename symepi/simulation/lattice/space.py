@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symepi.errors import InputError, suggest
-from symepi.formats.graphs import Graph, from_networkx, read_edge_list
+from symepi.formats.graphs import read_lattice
+from symepi.model.graph import Graph
 
 Bytes = NDArray[np.uint8]
 Integers = NDArray[np.int64]
@@ -85,17 +85,14 @@ class Space:
 
 def space_of(lattice: Any, side: int | None = None) -> Space:
     """From a lattice's name, an edge-list file or a networkx graph."""
-    if isinstance(lattice, str) and lattice in STEPS:
-        return periodic(lattice, DEFAULT_SIDES[lattice] if side is None else side)
-    if isinstance(lattice, (str, os.PathLike)):
-        if not os.path.exists(lattice):
+    graph = read_lattice(lattice)
+    if not isinstance(graph, Graph):
+        if graph not in STEPS:
             raise InputError(
                 f'"{lattice}" is neither a lattice nor an edge-list file',
                 suggest(str(lattice), STEPS, "lattices"),
             )
-        graph = read_edge_list(lattice)
-    else:
-        graph = from_networkx(lattice)
+        return periodic(graph, DEFAULT_SIDES[graph] if side is None else side)
     if side is not None:
         raise InputError("a graph has no side", "Leave out --side.")
     return _of_graph(graph)

@@ -13,6 +13,7 @@ from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.quantity import Prose, listed
 from symepi.errors import InputError, NotDerivable, suggest
+from symepi.formats.graphs import read_lattice
 from symepi.verification.claims.claim import Claim
 from symepi.verification.claims.deciding.decide import VERDICTS, Decision, decide
 from symepi.verification.claims.deciding.limits import LimitSearch
@@ -41,7 +42,8 @@ class Judge:
     def derivation(self, claim: Claim) -> Derivation:
         key = id(claim.model), claim.lattice, claim.per_edge
         if key not in self._derivations:
-            self._derivations[key] = Derivation(claim.model, self.budget, *key[1:])
+            lattice = read_lattice(claim.lattice)
+            self._derivations[key] = Derivation(claim.model, self.budget, lattice, claim.per_edge)
         return self._derivations[key]
 
     def __call__(self, claim: Claim) -> Result:

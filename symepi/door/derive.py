@@ -1,0 +1,30 @@
+"""`symepi.derive`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
+from symepi.derivation.spatial.geometry import geometry
+from symepi.formats.graphs import read_lattice
+from symepi.formats.load import ModelLike, load
+
+
+def derive(
+    model: ModelLike,
+    *,
+    values: Mapping[str, Any] | None = None,
+    budget: float = DEFAULT_BUDGET,
+    lattice: str | None = None,
+    per_edge: bool = False,
+) -> Derivation:
+    """The lazy derivation of a model. `budget` is the processor seconds allowed for one step.
+
+    >>> derive("sir")["R0"].expr
+    b/c
+    """
+    derived = Derivation(load(model, values=values), budget, read_lattice(lattice), per_edge)
+    if lattice is not None:
+        geometry(derived)  # a misspelt lattice is refused, whatever is asked for later
+    return derived

@@ -1,0 +1,18 @@
+"""Sites, and which of them are neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    labels: tuple[Any, ...]
+    #: (edge, end): positions in `labels`, each edge once.
+    edges: NDArray[np.int64]
+    notes: tuple[str, ...]
