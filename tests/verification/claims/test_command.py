@@ -13,7 +13,7 @@ import pytest
 import symepi
 from symepi.reporting.audit import audit
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[3]
 MODEL = 'reactions = "S + I -> 2 I : b; I -> S : c"\n[symbols]\nS = "x"\nI = "y"\n'
 RIGHT = '[[claim]]\nid = "right"\nquantity = "endemic.x"\nequals = "c/b"\n'
 WRONG = '[[claim]]\nid = "a<b, 5%"\nquantity = "endemic.I"\nlatex = \'y^* = 1 + c/b\'\n'

@@ -13,7 +13,7 @@ from symepi.errors import NotDerivable
 from symepi.model.local import local_rules
 
 a, b, c, z = sp.symbols("a b c z")
-MODELS = Path(__file__).parents[2] / "derivations" / "models"
+MODELS = Path(__file__).parents[3] / "derivations" / "models"
 
 
 @pytest.mark.parametrize(

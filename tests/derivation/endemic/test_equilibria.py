@@ -16,7 +16,7 @@ from symepi.derivation.stability.continuation import endemic_branch
 from symepi.errors import NotDerivable
 from symepi.reporting.figures.bifurcation import folds
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 DEATHS = "S -> : mu; E -> : mu; I -> : mu; R -> : mu"
 TREATMENT = "-> S @ L; S + I -> 2 I : b; I -> @ r*I/(1 + a*I); S -> : d; I -> : g"
 TWO_STRAINS = """

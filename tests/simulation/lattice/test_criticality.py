@@ -19,7 +19,7 @@ from symepi.simulation.lattice.criticality.spreading import NUMBER, SQUARES, SUR
 from symepi.simulation.lattice.criticality.windows import choose
 from symepi.simulation.lattice.space import periodic
 
-REPRODUCE = Path(__file__).resolve().parents[2] / "reports" / "lattice-sirs" / "reproduce.py"
+REPRODUCE = Path(__file__).resolve().parents[3] / "reports" / "lattice-sirs" / "reproduce.py"
 QUICK = {"lattice": "chain", "values": {"c": 1}, "effort": 0.02, "static": False}
 
 

@@ -16,7 +16,7 @@ from symepi.verification.claims.deciding.mend import edits
 from symepi.verification.claims.judge import Judge, replacements
 from symepi.verification.claims.posing.pose import pose
 
-FOLDER = Path(__file__).resolve().parents[2] / "derivations"
+FOLDER = Path(__file__).resolve().parents[3] / "derivations"
 #: Each text, with the number of its last equation and the number of those in its appendix.
 TEXTS = {
     "tome-oliveira-2020-stochastic": (99, 0),
