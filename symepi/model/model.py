@@ -23,7 +23,9 @@ TIME = sp.Symbol("t")
 #: The angular frequency of spectra. Like time, it can be given a value.
 FREQUENCY = sp.Symbol("omega")
 
-_MAPPINGS = ("definitions", "symbols", "values", "initial", "disease_free", "outputs", "tied")
+_MAPPINGS = (
+    "definitions", "symbols", "values", "initial", "disease_free", "outputs", "tied", "totals",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ class Model:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: str = field(default="", compare=False)
+    #: Private. Sums of classes that the author states, as in S + I + R = N or S(0) + I(0) = 1000:
+    #: numbers or expressions in the parameters. Each holds at the start, at least.
+    totals: Mapping[frozenset[sp.Symbol], sp.Expr] = field(default_factory=Frozen)
 
     def __post_init__(self) -> None:
         for name in _MAPPINGS:
@@ -99,7 +104,7 @@ class Model:
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """Every parameter, also one that only the start or the disease-free state uses."""
-        tables = (self.definitions, self.initial, self.disease_free, self.tied)
+        tables = (self.definitions, self.initial, self.disease_free, self.tied, self.totals)
         return self._parameters_of(
             [*self.rate_parameters, *(e for t in tables for e in t.values())]
         )
@@ -213,6 +218,7 @@ class Model:
             initial=put(self.initial),
             disease_free=put(self.disease_free),
             outputs=put(self.outputs),
+            totals=put(self.totals),
             tied={p: formula for p, formula in put(self.tied).items() if p not in rules},
             assume=tuple(condition.xreplace(rules) for condition in self.assume),
             values={p: value for p, value in self.values.items() if p not in rules},
