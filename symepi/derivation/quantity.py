@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds, limit_at
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import size
 from symepi.errors import NotDerivable
 from symepi.model import TIME, Model

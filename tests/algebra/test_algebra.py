@@ -4,7 +4,6 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from mpmath import mp
 
 from symepi.algebra.budget import TooHard
 from symepi.algebra.matrices.dense import eigenvalues, solve_numbers
@@ -12,6 +11,7 @@ from symepi.algebra.matrices.hurwitz import stability_tests
 from symepi.algebra.matrices.linear import jacobian, null_space
 from symepi.algebra.numeric.crossing import nearest_crossing
 from symepi.algebra.numeric.numbers import Undefined, evaluate, holds, in_floats
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.numeric.roots import most_sign_changes, positive_quadratic_roots, real_roots
 from symepi.algebra.rational.field import Field, at_most
 from symepi.algebra.rational.tidy import factor, positivity

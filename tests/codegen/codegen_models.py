@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 import symepi
 from symepi.algebra.numeric.numbers import evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.model import TIME
 
 _NAMES = """E I S N Q pi lambda gamma infect default Sa S1 S10 function β beta Λ μ_h x p out drift

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from mpmath import mp
 
 import symepi
+from symepi.algebra.numeric.precision import mp
 from symepi.codegen.compiled.bounds import Evaluator
 from symepi.errors import Place
 from symepi.formats.expressions import parse_expression

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import flint
 import numpy as np
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Number, Undefined
+from symepi.algebra.numeric.precision import arb_precision, mp
 
 #: At this working precision and below, the work is done in double precision.
 DOUBLE_DIGITS = 15
@@ -33,13 +32,9 @@ def from_array(array: Any) -> Any:
     return matrix
 
 
-@contextmanager
-def arb_precision() -> Iterator[None]:
-    before, flint.ctx.prec = flint.ctx.prec, mp.prec + 32
-    try:
-        yield
-    finally:
-        flint.ctx.prec = before
+def in_arb() -> AbstractContextManager[None]:
+    """Arb at the working precision, and some bits more."""
+    return arb_precision(mp.prec + 32)
 
 
 def _to_arb(matrix: Any) -> Any:
@@ -61,7 +56,7 @@ def eigenvalues(matrix: Any) -> list[Number]:
         return [matrix[i, i] for i in range(matrix.rows)]
     if mp.dps <= DOUBLE_DIGITS:
         return [mp.mpmathify(z) for z in np.linalg.eigvals(to_array(matrix))]
-    with arb_precision():
+    with in_arb():
         found = flint.acb_mat(_to_arb(matrix)).eig(algorithm="approx")
         return [mp.mpc(mp.mpf(z.real.mid()), mp.mpf(z.imag.mid())) for z in found]
 
@@ -70,7 +65,7 @@ def multiply(left: Any, right: Any) -> Any:
     """The product of two real matrices, at the working precision."""
     if mp.dps <= DOUBLE_DIGITS:
         return from_array(to_array(left) @ to_array(right))
-    with arb_precision():
+    with in_arb():
         return _from_arb(_to_arb(left) * _to_arb(right))
 
 
@@ -81,7 +76,7 @@ def solve_numbers(matrix: Any, right: Any) -> Any:
             return mp.lu_solve(matrix, right)
         if mp.dps <= DOUBLE_DIGITS:
             return from_array(np.linalg.solve(to_array(matrix), to_array(right)))
-        with arb_precision():
+        with in_arb():
             return _from_arb(_to_arb(matrix).solve(_to_arb(right), algorithm="approx"))
     except (ZeroDivisionError, TypeError, np.linalg.LinAlgError):  # mpmath raises the first two
         raise Undefined("a matrix is singular") from None

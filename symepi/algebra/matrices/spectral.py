@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS, eigenvalues, solve_numbers
 from symepi.algebra.matrices.linear import characteristic
 from symepi.algebra.numeric.numbers import Number, Undefined, evaluate, evaluate_matrix
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
 from symepi.algebra.rational.tidy import factored, square_root, tidy
 from symepi.algebra.signs.region import Region

@@ -5,10 +5,9 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 
-from mpmath import mp
-
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number
+from symepi.algebra.numeric.precision import mp
 
 #: Its value at an argument, to some digits. None outside its domain.
 Function = Callable[[Number, int], Number | None]

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
+
+from symepi.algebra.numeric.precision import mp
 
 Number = Any  # an mpmath number, or anything that `to_number` takes
 Point = Mapping[sp.Symbol, Number]
@@ -81,7 +82,7 @@ class _Evaluator:
         if expr.is_Atom:
             if not expr.is_finite:
                 raise Undefined("it is not finite")
-            return expr._to_mpmath(mp.prec)
+            return mp.mpmathify(expr._to_mpmath(mp.prec, allow_ints=False))
         return self._function(expr)
 
     def _function(self, expr: sp.Basic) -> Number:

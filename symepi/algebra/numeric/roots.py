@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import flint
 import sympy as sp
-from mpmath import mp
 
-from symepi.algebra.matrices.dense import arb_precision
+from symepi.algebra.matrices.dense import in_arb
 from symepi.algebra.matrices.spectral import quadratic_roots
 from symepi.algebra.numeric.numbers import Number
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import positivity, size
 from symepi.algebra.signs.region import Region
 
@@ -80,6 +80,6 @@ def real_roots(polynomial: Sequence[Number]) -> list[Number]:
     """The distinct real roots in rising order. They are isolated exactly, so none is missed."""
     exact = (Fraction(int(c.man)) * Fraction(2) ** int(c.exp) * int(mp.sign(c)) for c in polynomial)
     rising = [flint.fmpq(c.numerator, c.denominator) for c in exact][::-1]
-    with arb_precision():
+    with in_arb():
         roots = flint.fmpq_poly(rising).numer().complex_roots()
         return sorted(mp.mpf(z.real.mid()) for z, _ in roots if z.imag.is_zero())

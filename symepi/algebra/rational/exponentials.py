@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import tidy
 from symepi.algebra.signs.zero import is_zero
 

@@ -15,10 +15,10 @@ from decimal import Decimal
 from functools import cached_property, lru_cache, partial
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.budget import TooHard
 from symepi.algebra.numeric.numbers import Undefined, evaluator, holds
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Poly, Ratio, at_most, coefficients, factors
 
 #: Substitutions of one symbol each, to be made one after another.

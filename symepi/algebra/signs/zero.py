@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Undefined, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients
 from symepi.algebra.rational.tidy import size
 from symepi.algebra.signs.region import Region

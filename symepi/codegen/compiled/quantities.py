@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 from numpy.typing import ArrayLike
 
 from symepi.algebra.numeric.numbers import Number, Undefined
+from symepi.algebra.numeric.precision import mp
 from symepi.codegen.compiled.bounds import UNKNOWN, Evaluator
 from symepi.codegen.compiled.branches import with_branches
 from symepi.codegen.start import Array

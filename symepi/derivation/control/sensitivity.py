@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import eigenvalues, multiply, solve_numbers
 from symepi.algebra.matrices.linear import (
@@ -16,6 +15,7 @@ from symepi.algebra.matrices.linear import (
 )
 from symepi.algebra.matrices.spectral import abscissa, leading_vector
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.generations import conditions_of, generation_blocks

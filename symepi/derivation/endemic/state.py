@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import jacobian
 from symepi.algebra.matrices.spectral import abscissa
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points, steady_states
 from symepi.derivation.endemic.steady import (

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluator, in_floats
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.steady import Absent, Numbers, infected_classes, steady_equations
 from symepi.derivation.kinetics.dynamics import active_classes

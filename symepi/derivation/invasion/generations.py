@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS, to_array
 from symepi.algebra.matrices.linear import characteristic, diagonal_blocks, leading_minors
 from symepi.algebra.matrices.spectral import largest, perron_root
 from symepi.algebra.numeric.numbers import Undefined, evaluate
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field
 from symepi.algebra.rational.tidy import factored, size
 from symepi.derivation.derivation import Derivation, shared

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import blocks, diagonal_blocks, solve, sparse_rows
 from symepi.algebra.matrices.spectral import (
@@ -14,6 +13,7 @@ from symepi.algebra.matrices.spectral import (
     perron_root,
 )
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.linearisation import linearisation, offspring_matrix, slopes

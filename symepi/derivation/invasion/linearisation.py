@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import multiply, solve_numbers
 from symepi.algebra.matrices.linear import (
@@ -21,6 +20,7 @@ from symepi.algebra.matrices.linear import (
 )
 from symepi.algebra.matrices.spectral import abscissa
 from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import positivity
 from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation, shared

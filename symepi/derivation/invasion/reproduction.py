@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Number, Point, Undefined
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import factor, size
 from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.derivation import Derivation, shared

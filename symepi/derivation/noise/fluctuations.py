@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS, from_array, multiply, to_array
 from symepi.algebra.matrices.linear import jacobian, lyapunov
 from symepi.algebra.matrices.spectral import norm
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored, size
 from symepi.derivation.derivation import Derivation, shared

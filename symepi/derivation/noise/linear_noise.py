@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from mpmath import mp
 
 from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, eigenvalues
 from symepi.algebra.numeric.numbers import Number, Undefined
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.exponentials import root_between
 
 _SAMPLES_A_TURN = 32

@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import characteristic
 from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix, to_number
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored, positivity
 from symepi.derivation.derivation import Derivation, shared

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import derivative, jacobian, solve
 from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, solve_numbers
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.exponentials import ExpSum, differentiated, sign_changes, value_at
 from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, shared

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import jacobian
 from symepi.algebra.matrices.spectral import abscissa, quadratic_roots, solve_numbers
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
 from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared

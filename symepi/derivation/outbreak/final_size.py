@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Number, Point, Undefined
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import factor, size
 from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation, shared

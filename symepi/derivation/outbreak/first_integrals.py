@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import derivative
 from symepi.algebra.numeric.numbers import Number, Point, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.exponentials import ExpSum, differentiated, sign_changes, value_at
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import drift_of

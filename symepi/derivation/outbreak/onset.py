@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import blocks, derivative, solve
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import factor, positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.linearisation import linearisation, slopes

@@ -11,11 +11,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.linear import derivative
 from symepi.algebra.matrices.spectral import solve_numbers
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.exponentials import ExpSum
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.network import network

@@ -6,7 +6,6 @@ import itertools
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, abscissa
 from symepi.algebra.numeric.numbers import (
@@ -17,6 +16,7 @@ from symepi.algebra.numeric.numbers import (
     evaluator,
     to_number,
 )
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import all_hold
 from symepi.derivation.spatial.invasion import Invasion, invasion

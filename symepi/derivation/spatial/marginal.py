@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, quadratic_roots
 from symepi.algebra.numeric.numbers import Undefined, evaluate
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients, factors
 from symepi.algebra.rational.surds import collected
 from symepi.algebra.rational.systems import solve_system

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import eigenvalues, multiply, solve_numbers
 from symepi.algebra.matrices.linear import derivative, eliminate, jacobian, sparse_rows
 from symepi.algebra.matrices.spectral import leading_vector, norm
 from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared

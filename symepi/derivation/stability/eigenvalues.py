@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import eigenvalues
 from symepi.algebra.matrices.hurwitz import Monic
 from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Ratio
 from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.dense import eigenvalues
 from symepi.algebra.matrices.spectral import norm
 from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.endemic.state import endemic, reduced

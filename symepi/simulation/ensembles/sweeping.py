@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -34,8 +33,6 @@ Cell = float | str
 #: Work in Python goes to other processes if more seconds of it are left than starting them takes.
 _WORTH_SHARING = 4.0
 _TRIAL_SECONDS, _CHUNK_SECONDS = 0.5, 0.3
-#: mpmath has one precision for all threads, and a Dask worker has several of them.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @contextmanager
@@ -47,8 +44,7 @@ def _at(point: Point) -> Iterator[None]:
 
 
 def _chunk(function: Callable[[Point], T], points: Sequence[Point]) -> list[T]:
-    with _ONE_AT_A_TIME:
-        return [function(point) for point in points]
+    return [function(point) for point in points]
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import sympy as sp
 from formulas import read as formula
-from mpmath import mp
 
 import symepi
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.signs.zero import is_zero
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import prose_text

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import sympy as sp
 from formulas import same
-from mpmath import mp
 from scipy.integrate import quad, solve_ivp
 
 import symepi
+from symepi.algebra.numeric.precision import mp
 from symepi.simulation.markov.distribution import distribution
 
 SOUZA = {"a": 0.05, "b": 0.55, "c": 0.40}

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from formulas import read, same
-from mpmath import mp
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import symepi
+from symepi.algebra.numeric.precision import mp
 
 BRANCHING = """
 N = S + E + I + A + H + R + D

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.spectral import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides

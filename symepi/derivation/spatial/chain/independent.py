@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.matrices.spectral import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import (
@@ -21,6 +20,7 @@ from symepi.algebra.numeric.numbers import (
     evaluator,
     in_floats,
 )
+from symepi.algebra.numeric.precision import mp
 from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.spatial.chain.exponentials import Transform

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import sympy as sp
-from mpmath import mp
 
 from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix, evaluator
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.registry import provides

@@ -6,12 +6,13 @@ import itertools
 from collections.abc import Iterator
 
 import sympy as sp
-from flint import acb, ctx
+from flint import acb
 
 from symepi.algebra.budget import TooHard
 from symepi.algebra.numeric import balls
 from symepi.algebra.numeric.balls import Ball, Unsure
 from symepi.algebra.numeric.numbers import Undefined
+from symepi.algebra.numeric.precision import arb_precision
 from symepi.algebra.rational.series import Expansion
 from symepi.algebra.rational.tidy import tidy
 from symepi.algebra.signs.proof import proves_zero
@@ -111,7 +112,7 @@ class LimitSearch:
     def _follow(self, base: Point, side: int) -> None:
         powers = (12, 24) if self.space.is_numerical else (100, 200)
         try:
-            with ctx.workprec(PRECISIONS[-1]):
+            with arb_precision(PRECISIONS[-1]):
                 points = list(self._points(base, side, powers))
                 if not all(map(self.space.contains, points)):
                     return

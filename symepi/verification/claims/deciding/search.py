@@ -9,11 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from flint import acb, ctx
+from flint import acb
 
 from symepi.algebra.numeric import balls
 from symepi.algebra.numeric.balls import Evaluator, Unsure
 from symepi.algebra.numeric.numbers import Undefined
+from symepi.algebra.numeric.precision import arb_bits, arb_precision
 from symepi.algebra.signs.proof import Case
 from symepi.verification.claims.deciding.space import PRECISIONS, Point, Space, switches
 from symepi.verification.claims.problem import Goal
@@ -90,7 +91,7 @@ class Search:
         outcome = None
         for bits in PRECISIONS[: 1 if self.space.is_numerical else None]:
             try:
-                with ctx.workprec(bits):
+                with arb_precision(bits):
                     outcome, is_certain = self._compare(self.space.at(point))
             except Unsure:
                 self.trouble = "its value could not be computed precisely enough"
@@ -127,7 +128,7 @@ class Search:
         error = balls.decades(balls.size_of(gap)) - (0 if scale == -math.inf else scale)
         if error > _LOOSEST:
             raise Unsure
-        if self.space.is_numerical or ctx.prec == PRECISIONS[-1]:
+        if self.space.is_numerical or arb_bits() == PRECISIONS[-1]:
             self.error = max(self.error, error)
         return True, False
 
@@ -182,7 +183,7 @@ class Search:
 
         def reached(case: Case, point: Point) -> bool:
             try:
-                with ctx.workprec(PRECISIONS[0]):
+                with arb_precision(PRECISIONS[0]):
                     return all(map(self.space.at(point).truth, case.conditions))
             except (Undefined, Unsure):
                 return False
@@ -201,7 +202,7 @@ class Search:
         return point
 
     def _witness(self, point: Point) -> Witness:
-        with ctx.workprec(PRECISIONS[-1]):
+        with arb_precision(PRECISIONS[-1]):
             problem = self.space.problem
             needed = problem.free([self.goal.derived, self.goal.claimed, *problem.conditions])
             shown = {symbol: value for symbol, value in point.items() if symbol in needed}

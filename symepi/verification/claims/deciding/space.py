@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import sympy as sp
-from flint import acb, arb, ctx, fmpq, fmpq_poly
-from mpmath import mp
+from flint import acb, arb, fmpq, fmpq_poly
 
 from symepi.algebra.budget import TooHard
 from symepi.algebra.numeric import balls
 from symepi.algebra.numeric.balls import Ball, Evaluator, Unsure
 from symepi.algebra.numeric.numbers import Undefined
+from symepi.algebra.numeric.precision import arb_precision, mp
 from symepi.algebra.rational.field import Field, coefficients, rational
 from symepi.errors import NotDerivable
 from symepi.verification.claims.problem import Implicit, Numeric, Problem, put
@@ -65,7 +65,7 @@ class Space:
             return False
         for bits in PRECISIONS:
             try:
-                with ctx.workprec(bits):
+                with arb_precision(bits):
                     return all(map(self.at(point).truth, self.problem.conditions))
             except Unsure:
                 continue
@@ -122,7 +122,7 @@ class Space:
     def _bisected_roots(self, switch: sp.Expr, symbol: sp.Symbol, point: Point) -> list[sp.Expr]:
         def sign(value: sp.Expr) -> int:
             try:
-                with ctx.workprec(PRECISIONS[0]):
+                with arb_precision(PRECISIONS[0]):
                     return balls.sign(self.at(point | {symbol: value})(switch))
             except (Undefined, Unsure):
                 return 0
@@ -174,15 +174,19 @@ def _remembered(evaluate: Numeric, arguments: frozenset[tuple[sp.Symbol, sp.Expr
 
 def _enclosed(evaluate: Numeric, arguments: Point) -> Ball:
     """A numerical quantity, with an error taken from its values at two precisions."""
-    with mp.workdps(2 * _DIGITS[1]), ctx.workprec(PRECISIONS[0]):
+    with mp.workdps(2 * _DIGITS[1]), arb_precision(None):
         try:
-            coarse, fine = (_ball(evaluate(arguments, digits)) for digits in _DIGITS)
+            found = [mp.mpf(evaluate(arguments, digits)) for digits in _DIGITS]
+        except Undefined:  # some are integrated, and refuse more than double precision
+            found = [mp.mpf(evaluate(arguments, 15))]
+    with mp.workdps(2 * _DIGITS[1]), arb_precision(PRECISIONS[0]):
+        coarse, fine = _ball(found[0]), _ball(found[-1])
+        if len(found) == 1:
+            error = _INTEGRATION_ERROR * (abs(fine) + 0.1)
+        else:
             is_double = fine.real.bits() <= 53 and coarse == fine and fine.real.bits() > 20
             floor = _INTEGRATION_ERROR if is_double else arb(10) ** (5 - _DIGITS[0])
             error = 10 * abs(fine - coarse) + floor * (abs(fine) if fine != 0 else 1)
-        except Undefined:  # some are integrated, and refuse more than double precision
-            fine = _ball(evaluate(arguments, 15))
-            error = _INTEGRATION_ERROR * (abs(fine) + 0.1)
         return acb(arb(fine.real.mid(), error.upper()))
 
 
@@ -194,7 +198,7 @@ def _polynomial_roots(line: sp.Expr, symbol: sp.Symbol) -> tuple[list[sp.Expr], 
     ratio, exact, roots = field.of(line), [], []
     terms = coefficients(ratio.num * ratio.den, 0)
     polynomial = fmpq_poly([c.leading_coefficient() if c else fmpq(0) for c in terms])
-    with ctx.workprec(PRECISIONS[0]):
+    with arb_precision(PRECISIONS[0]):
         for part, _ in polynomial.factor()[1]:
             if part.degree() == 1:
                 exact.append(rational(-part[0] / part[1]))
