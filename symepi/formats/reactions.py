@@ -11,15 +11,17 @@ import sympy as sp
 
 from symepi.errors import InputError, Place
 from symepi.formats import limits
-from symepi.formats.build import check_count
+from symepi.formats.build import check_count, substitute
 from symepi.formats.equations.odes import Definitions, add_equation, with_equations
 from symepi.formats.equations.slips import with_doubts
+from symepi.formats.equations.totals import Stated, defined_by, is_constant, with_totals
 from symepi.formats.expressions import (
     NAME,
     TYPOGRAPHY,
     Functions,
     Resolver,
     parse_expression,
+    plain,
     symbol_name,
 )
 from symepi.model import TIME, Model, Reaction
@@ -35,6 +37,9 @@ _EQUATION = re.compile(
 _IN_CODE = re.compile(r"(d([^\W\d_]\w*?)_?dt)\s*=")
 _OF_TIME = re.compile(rf"\b({NAME}['′’]?)\(t\)")
 _TERM = re.compile(rf"\s*(?:([0-9]+)\s*\*?\s*)?({NAME})\s*")
+_START = rf"{NAME}\s*\(\s*0\s*\)"
+#: S + I + R = N, or S(0) + I(0) = N, or S(0) = 990.
+_TOTAL = re.compile(rf"(?:{NAME}(?:\s*\+\s*{NAME})+|({_START}(?:\s*\+\s*{_START})*))\s*=(?!>)")
 _NOTHING = ("", "0", "∅", "Ø")
 _FORMS = "Write a reaction as S + I -> 2 I : b or S -> I @ b*S*I, and a definition as N = S + I."
 
@@ -82,35 +87,95 @@ def parse_reactions(
     text: str, source: str = "reactions", first_line: int = 1, functions: Functions | None = None
 ) -> Model:
     """The model that some lines of the reaction language describe."""
-    definitions, equations, lines = Definitions(), dict[sp.Symbol, Statement](), list[Statement]()
-    for line in _without_arguments(list(statements(text, source, first_line))):
-        match = _IN_CODE.match(line.text)
-        if match and len(re.findall(rf"\b{match[1]}\b", re.sub("#.*", "", text))) == 1:
-            x = sp.Symbol(symbol_name(match[2], line.place))
-            add_equation(equations, x, line.after(match.end()), line.place)
-        elif match := _DEFINITION.match(line.text):
-            read = partial(line.after(match.end()).expression, functions=functions)
-            definitions.define(symbol_name(match[1], line.place), line.place, read)
-        elif match := _EQUATION.match(line.text):
-            x = sp.Symbol(symbol_name(next(filter(None, match.groups())), line.place))
-            add_equation(equations, x, line.after(match.end()), line.place)
-        else:
-            lines.append(line)
-    if not lines and not equations:
-        raise InputError("there is no reaction", _FORMS, Place(source))
-    check_count(len(lines), limits.REACTIONS, "reactions", source)
-    reactions = tuple(_reaction(line, definitions.resolve, functions) for line in lines)
-    changed = [x for reaction in reactions for x in reaction.change]
-    catalysts = [x for reaction in reactions for x in reaction.reactants]
-    classes = tuple(dict.fromkeys([*equations, *changed, *catalysts]))
-    check_count(len(classes), limits.CLASSES, "classes", source)
-    model = Model("Model", classes, reactions, definitions.expanded(classes), source=source)
-    for line, reaction in zip(lines, reactions, strict=True):
-        _check_constant(line, reaction, classes)
-    if not equations:
-        return with_doubts(model, 'After "@" comes the whole rate; after ":", a constant.')
-    drift = {x: body.expression(definitions.resolve, functions) for x, body in equations.items()}
-    return with_equations(model, drift, {x: body.place for x, body in equations.items()})
+    written = _Lines(text, source, first_line, functions)
+    model = written.model()
+    for stated in written.totals:
+        own, found = stated.amount, defined_by(stated, {*model.classes, *model.definitions})
+        if found and found[0] in model.parameters:
+            written.define(stated, *found)
+        elif own in model.parameters and _varies(model, stated):  # S + I + R = N then defines N
+            written.define(stated, own, sp.Add(*stated.names))
+    model = written.model() if written.has_changed else model
+    expand = partial(substitute, rules=model.definitions)
+    totals = (replace(s, amount=expand(s.amount, place=s.place)) for s in written.totals)
+    return with_totals(model, totals)
+
+
+def _varies(model: Model, stated: Stated) -> bool:
+    is_of_classes = not stated.at_start and set(stated.names) <= set(model.classes)
+    return is_of_classes and not is_constant(model, stated.names, stated.amount)
+
+
+class _Lines:
+    """The statements of a text, by kind."""
+
+    def __init__(
+        self, text: str, source: str, first_line: int, functions: Functions | None
+    ) -> None:
+        self.source, self.functions = source, functions
+        self.definitions, self.equations = Definitions(), dict[sp.Symbol, Statement]()
+        self.reactions, self.totals = list[Statement](), list[Stated]()
+        self.has_changed = False
+        for line in _without_arguments(list(statements(text, source, first_line))):
+            match = _IN_CODE.match(line.text)
+            if match and len(re.findall(rf"\b{match[1]}\b", re.sub("#.*", "", text))) == 1:
+                x = sp.Symbol(symbol_name(match[2], line.place))
+                add_equation(self.equations, x, line.after(match.end()), line.place)
+            elif match := _DEFINITION.match(line.text):
+                self._add_definition(symbol_name(match[1], line.place), line, match.end())
+            elif match := _EQUATION.match(line.text):
+                x = sp.Symbol(symbol_name(next(filter(None, match.groups())), line.place))
+                add_equation(self.equations, x, line.after(match.end()), line.place)
+            elif match := _TOTAL.match(line.text):
+                self._add_total(match[0], line.after(match.end()), bool(match[1]))
+            else:
+                self.reactions.append(line)
+
+    def _add_definition(self, name: str, line: Statement, start: int) -> None:
+        body = line.after(start)
+        if match := _TOTAL.match(body.text.lstrip()):  # N = S + I + R = 1000
+            end = body.text.index("=")
+            self._add_total(match[0], body.after(end + 1), bool(match[1]))
+            body = body.after(end + 1) if match[1] else Statement(body.text[:end], body.place)
+        read = partial(body.expression, functions=self.functions)
+        self.definitions.define(name, line.place, read)
+
+    def _add_total(self, left: str, right: Statement, at_start: bool) -> None:
+        names = tuple(sp.Symbol(symbol_name(n, right.place)) for n in re.findall(NAME, left))
+        amount = right.expression(plain, self.functions)
+        self.totals.append(Stated(names, amount, at_start, right.place))
+
+    def define(self, stated: Stated, name: sp.Symbol, meaning: sp.Expr) -> None:
+        """Take a total as the definition of one of its names."""
+
+        def read(resolve: Resolver) -> sp.Expr:
+            rules = {s: resolve(s.name, stated.place) for s in meaning.free_symbols}
+            return substitute(meaning, rules, stated.place)
+
+        self.definitions.define(name.name, stated.place, read)
+        self.totals, self.has_changed = [s for s in self.totals if s is not stated], True
+
+    def model(self) -> Model:
+        lines, equations, definitions = self.reactions, self.equations, self.definitions
+        source, functions = self.source, self.functions
+        if not lines and not equations:
+            raise InputError("there is no reaction", _FORMS, Place(source))
+        check_count(len(lines), limits.REACTIONS, "reactions", source)
+        reactions = tuple(_reaction(line, definitions.resolve, functions) for line in lines)
+        changed = [x for reaction in reactions for x in reaction.change]
+        catalysts = [x for reaction in reactions for x in reaction.reactants]
+        classes = tuple(dict.fromkeys([*equations, *changed, *catalysts]))
+        check_count(len(classes), limits.CLASSES, "classes", source)
+        model = Model("Model", classes, reactions, definitions.expanded(classes), source=source)
+        for line, reaction in zip(lines, reactions, strict=True):
+            _check_constant(line, reaction, classes)
+        if not equations:
+            return with_doubts(model, 'After "@" comes the whole rate; after ":", a constant.')
+        drift = {
+            x: definitions.rate_of_change(x, partial(body.expression, functions=functions))
+            for x, body in equations.items()
+        }
+        return with_equations(model, drift, {x: body.place for x, body in equations.items()})
 
 
 def _without_arguments(lines: list[Statement]) -> list[Statement]:
@@ -133,9 +198,6 @@ def _reaction(line: Statement, resolve: Resolver, functions: Functions | None) -
         fix = "Write each direction as a reaction of its own, with ->."
         raise InputError("arrows point to the right", fix, line.at(both_ways.start()))
     arrows = list(ARROW.finditer(head))
-    if re.match(rf"{NAME}\(0\)\s*=", head):
-        fix = "Give it under [initial] in a model file, or with --initial."
-        raise InputError("a starting amount is no reaction", fix, line.place)
     if len(arrows) != 1:
         cause = "a reaction has one arrow" if arrows else "this is no reaction or definition"
         raise InputError(cause, _FORMS, line.at(arrows[1].start() if arrows else 0))

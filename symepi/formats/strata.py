@@ -213,6 +213,12 @@ class Strata:
             for g, copy in enumerate(self.copies)
         }
         model = replace(base, classes=tuple(dict.fromkeys(classes)), definitions=definitions)
+        totals, initial = {}, dict[sp.Symbol, sp.Expr]()
+        for g, copy in enumerate(self.copies):
+            initial |= {copy.get(x, x): self._within(n, g) for x, n in base.initial.items()}
+            for members, amount in base.totals.items():
+                totals[frozenset(copy.get(x, x) for x in members)] = self._within(amount, g)
+        model = replace(model, totals=totals, initial=initial)
         reactions = (*(r for one in pattern for r in self._repeated(one)), *self._moves(model))
         notes = (*base.notes, self._note(mixing))
         return replace(model, reactions=reactions, values=self.values, notes=notes)

@@ -44,9 +44,7 @@ class _Matcher:
                 self.gains.remove(gain)
                 yield from ([s, replace(gain, coefficient=s.coefficient)] for s in sources)
         yield from self._multiples()
-        for same in grouped(self.losses, "coefficient").values():
-            yield from [same] if all(t.is_possible for t in same) else ([t] for t in same)
-        yield from ([gain] for gain in self.gains)
+        yield from ([term] for term in (*self.losses, *self.gains))
 
     def _equal(self, term: Term, among: list[Term]) -> list[Term]:
         """Take the terms of other classes that have the same coefficient."""

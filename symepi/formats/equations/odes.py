@@ -15,6 +15,7 @@ from symepi.formats.build import check_count, check_depth
 from symepi.formats.equations.pairing import pair
 from symepi.formats.equations.slips import with_doubts
 from symepi.formats.equations.terms import Signs
+from symepi.formats.equations.totals import summands
 from symepi.formats.expressions import Resolver
 from symepi.model import TIME, Model
 
@@ -34,6 +35,7 @@ class Definitions:
             cause = "t is time" if name == TIME.name else f"{name} is defined twice"
             raise InputError(cause, "Choose another name.", place)
         self._written[name] = place, read
+        self._expanded.clear()
 
     def resolve(self, name: str, place: Place) -> sp.Expr:
         if name not in self._written:
@@ -47,6 +49,28 @@ class Definitions:
             self._expanded[name] = self._written[name][1](self.resolve)
             self._open.pop()
         return self._expanded[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._written
+
+    def rate_of_change(self, x: sp.Symbol, read: Callable[[Resolver], sp.Expr]) -> sp.Expr:
+        """The right side for x. With N = S + I + R, m (N - S) stays a birth and a death."""
+        sums: dict[sp.Symbol, sp.Expr] = {}
+
+        def keeping_sums(name: str, place: Place) -> sp.Expr:
+            meaning = self.resolve(name, place)
+            if meaning.is_Add and x in summands(meaning):
+                sums[sp.Symbol(name)] = meaning
+            return sp.Symbol(name) if sp.Symbol(name) in sums else meaning
+
+        whole, parts = read(self.resolve), []
+        for term in sp.Add.make_args(read(keeping_sums)):
+            factors = sp.Mul.make_args(term)
+            total = next((n for n in sums if n - x in factors), None)
+            if total is not None and not (term / (total - x)).has(*sums[total].args, total):
+                parts += [term / (total - x) * total, -term / (total - x) * x]
+                whole -= term.xreplace(sums)
+        return sp.Add(whole, *(part.xreplace(sums) for part in parts))
 
     def expanded(self, classes: tuple[sp.Symbol, ...]) -> dict[sp.Symbol, sp.Expr]:
         for name, (place, _) in self._written.items():
@@ -72,7 +96,7 @@ def with_equations(
         for x in (x for x in reaction.change if x in drift):
             fix = f"Put this flow into d{x}/dt, or write all of {x}'s flows as reactions."
             raise InputError(f"both an equation and a reaction change {x}", fix, reaction.place)
-    pairing = pair(drift, places, Signs(model.classes))
+    pairing = pair(drift, places, Signs(model.classes), model.definitions.values())
     reactions = (*model.reactions, *pairing.reactions)
     if not reactions:
         fix = "Give an equation a right side that is not 0."

@@ -7,13 +7,16 @@ so it is spelt out in the notes.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy as sp
 
 from symepi.errors import Place
+from symepi.formats.equations.complements import restored
+from symepi.formats.equations.corrections import rejoined
 from symepi.formats.equations.matching import Flow, match
+from symepi.formats.equations.monomials import apart
 from symepi.formats.equations.slips import negative_rate, slips
 from symepi.formats.equations.terms import Signs, Splitter, powers
 from symepi.model import Reaction
@@ -30,13 +33,20 @@ class Pairing:
 
 
 def pair(
-    drift: Mapping[sp.Symbol, sp.Expr], places: Mapping[sp.Symbol, Place], signs: Signs
+    drift: Mapping[sp.Symbol, sp.Expr],
+    places: Mapping[sp.Symbol, Place],
+    signs: Signs,
+    definitions: Iterable[sp.Expr] = (),
 ) -> Pairing:
     """The reactions of the equations dx/dt = drift[x]."""
-    flows = match(Splitter(drift, signs).terms())
+    normal, rests = restored({x: apart(e) for x, e in drift.items()}, signs.classes, definitions)
+    wider = Signs([*signs.classes, *rests], signs.values)
+    flows = match(rejoined(Splitter(normal, wider).terms(), wider.classes))
     order = {x: i for i, x in enumerate(drift)}
     flows.sort(key=lambda flow: (order[flow[0].owner], -flow[0].sign, -len(flow)))
-    reactions = tuple(_reactions(flows, places, signs))
+    negative = [d for r in _reactions(flows, places, wider, {}) for d in negative_rate(r, wider)]
+    reactions = tuple(_reactions(flows, places, signs, rests))
+    flows = [[term.with_meanings(rests) for term in flow] for flow in flows]
     show = plain_printer([*drift, *sorted(signs.classes - drift.keys(), key=str)])
     lines = [
         f"{r} @ {show(r.rate)}" if r.constant is None else f"{r} : {show(r.constant)}"
@@ -47,12 +57,20 @@ def pair(
         "The terms of the differential equations are paired into these reactions, on which the "
         f"noise depends: {'; '.join(lines + more)}"
     )
-    doubts = [*slips(flows, show), *(d for r in reactions for d in negative_rate(r, signs))]
-    return Pairing(reactions, (note,) if reactions else (), tuple(doubts))
+    hidden = (
+        f"{show(rest)} is read as the amount of a class that has no equation of its own."
+        for symbol, rest in rests.items()
+        if any(expr.has(symbol) for expr in normal.values())
+    )
+    doubts = (*slips(flows, show), *negative)
+    return Pairing(reactions, (note, *hidden) if reactions else (), doubts)
 
 
 def _reactions(
-    flows: list[Flow], places: Mapping[sp.Symbol, Place], signs: Signs
+    flows: list[Flow],
+    places: Mapping[sp.Symbol, Place],
+    signs: Signs,
+    rests: Mapping[sp.Symbol, sp.Expr],
 ) -> Iterator[Reaction]:
     """One reaction for the flows that come from one written term and change the same classes."""
     rates: dict[tuple[object, ...], list[Flow]] = {}
@@ -61,7 +79,7 @@ def _reactions(
         rates.setdefault(key, []).append(flow)
     for same in rates.values():
         rate = sp.Add(*(flow[0].rate for flow in same))
-        rate = sp.factor_terms(rate) if len(same) > 1 else rate
+        rate = (sp.factor_terms(rate) if len(same) > 1 else rate).xreplace(rests)
         taken = Counter(term.owner for term in same[0] if term.sign < 0)
         given = Counter(term.owner for term in same[0] if term.sign > 0)
         if taken != given:

@@ -13,6 +13,7 @@ from symepi.algebra.signs.region import Region
 from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.errors import InputError, Place
 from symepi.formats.equations.odes import Definitions, add_equation, with_equations
+from symepi.formats.equations.totals import Stated, summands, with_totals
 from symepi.formats.expressions import Resolver, plain
 from symepi.formats.latex import Macro, Side, Statement, Vocabulary, read_macros, read_statements
 from symepi.formats.latex.document import blanked, formula_spans, typeset
@@ -56,13 +57,23 @@ def _changing(side: Side) -> sp.Symbol | None:
     return expr.expr if plain else None
 
 
+def _at_start(side: Side) -> tuple[sp.Symbol, ...]:
+    """The names of S(0), or of S(0) + I(0). Empty for any other side."""
+    if not all(part.strip().endswith("(0)") for part in side.text.split("+")):
+        return ()
+    name = side.name()
+    names = [name] if name is not None else map(str, summands(side.read()))
+    return tuple(sp.Symbol(name.removesuffix("_0")) for name in names)
+
+
 class _System:
     def __init__(self, statements: list[Statement]) -> None:
         #: The right sides of each class's equation, which are several in a chain.
         self.equations: dict[sp.Symbol, list[Side]] = {}
         self.definitions = Definitions()
         self.numbers: dict[str, tuple[sp.Expr, Place]] = {}
-        self.starts: dict[str, Side] = {}
+        #: Sums of names, whether they are at the start, and the sides that give their amounts.
+        self.totals: list[tuple[tuple[sp.Symbol, ...], bool, Side]] = []
         self.unused: list[str] = []
         others = []
         for statement in statements:
@@ -82,6 +93,9 @@ class _System:
 
     def _add(self, sides: tuple[Side, ...]) -> None:
         """In a chain, every name gets the number at its end, or else its first formula."""
+        sides = self._without_totals(sides)
+        if len(sides) < 2:
+            return
         named = [(name, side) for side in sides if (name := side.name()) is not None]
         formulas = [side for side in sides if side.name() is None] or [named.pop()[1]]
         values = [side.read(self._vocabulary(plain)) for side in formulas]
@@ -95,11 +109,43 @@ class _System:
         for side in (side for side in formulas if side is not chosen):
             self.unused.append(f"{side.place}: the side {side.text} is not used.")
 
+    def _without_totals(self, sides: tuple[Side, ...]) -> tuple[Side, ...]:
+        """Take S(0) = 99, S(0) + I(0) = N and S + I + R = 1 out of a chain."""
+        starts = {side.text: names for side in sides[:-1] if (names := _at_start(side))}
+        if not starts and _at_start(sides[-1]) and "+" in sides[-1].text:
+            return self._without_totals(sides[::-1])
+        if starts:
+            self.totals += [(names, True, sides[-1]) for names in starts.values()]
+            return tuple(side for side in sides if side.text not in starts)
+        last = sides[-1].read(self._vocabulary(plain))
+        for side in (side for side in sides[:-1] if "+" in side.text):
+            names = summands(side.read(self._vocabulary(plain)))
+            missing = [x for x in names if x not in self.equations]
+            if len(missing) > 1 or not names or last.has(*self.equations, sp.Derivative):
+                continue
+            if missing and self._is_used(missing[0]):
+                rest = partial(self._rest, sides[-1], sp.Add(*names) - missing[0])
+                self.definitions.define(missing[0].name, side.place, rest)
+            elif missing:
+                continue
+            elif last.is_Symbol:  # S + I + R = N defines N
+                return sides
+            else:
+                self.totals.append((names, False, sides[-1]))
+            return tuple(other for other in sides if other is not side)
+        return sides
+
+    def _is_used(self, name: sp.Symbol) -> bool:
+        sides = (side for chain in self.equations.values() for side in chain)
+        return name.name not in self.definitions and any(
+            self.read(side, plain).has(name) for side in sides
+        )
+
+    def _rest(self, whole: Side, others: sp.Expr, resolve: Resolver) -> sp.Expr:
+        return self.read(whole, resolve) - others
+
     def _named(self, name: str, left: Side, right: Side) -> None:
-        if left.text.endswith("(0)"):
-            if self.starts.setdefault(name.removesuffix("_0"), right).text != right.text:
-                raise InputError(f"{left.text} is given twice", "Remove one.", left.place)
-        elif name not in self.numbers and (value := self.read(right, plain)).is_number:
+        if name not in self.numbers and (value := self.read(right, plain)).is_number:
             self.numbers[name] = value, left.place
         elif name in self.numbers:
             raise InputError(f"{name} is defined twice", "Remove one.", left.place)
@@ -117,7 +163,9 @@ class _System:
 
     def drift(self, x: sp.Symbol) -> sp.Expr:
         sides = self.equations[x]
-        first, *others = (self.read(side, self.definitions.resolve) for side in sides)
+        first, *others = (
+            self.definitions.rate_of_change(x, partial(self.read, side)) for side in sides
+        )
         if others and not vanishes_numerically([first - other for other in others], Region()):
             fix = "Keep one of them, or start a new row for a new equation."
             raise InputError(f"the right sides of d{x}/dt differ", fix, sides[1].place)
@@ -135,11 +183,15 @@ def read_latex_odes(text: str, source: str = "equations", first_line: int = 1) -
     places = {x: sides[0].place for x, sides in system.equations.items()}
     model = with_equations(model, {x: system.drift(x) for x in classes}, places)
     _refuse_derivatives(model, statements)
-    initial = {
-        model.class_named(x, side.place): system.read(side, resolve)
-        for x, side in system.starts.items()
-    }
-    model = replace(model, initial=initial)
+    totals = [
+        Stated(names, system.read(side, resolve), at_start, side.place)
+        for names, at_start, side in system.totals
+    ]
+    for name, (value, place) in list(system.numbers.items()):
+        if summands(model.definitions.get(sp.Symbol(name), sp.S.Zero)):  # N = S + I, and N = 100
+            totals.append(Stated((sp.Symbol(name),), value, False, place))
+            del system.numbers[name]
+    model = with_totals(model, totals)
     wanted = {*map(str, (*model.parameters, *classes)), *(f"{x}_0" for x in classes)}
     for name, (value, place) in system.numbers.items():
         if name in wanted:

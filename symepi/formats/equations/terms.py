@@ -37,6 +37,10 @@ class Term:
     def rate(self) -> sp.Expr:
         return sp.Mul(self.coefficient, self.monomial)
 
+    def with_meanings(self, rules: Mapping[sp.Symbol, sp.Expr]) -> Term:
+        uneven = None if self.uneven is None else self.uneven.xreplace(rules)
+        return replace(self, monomial=self.monomial.xreplace(rules), uneven=uneven)
+
     @property
     def is_possible(self) -> bool:
         """A loss must stop when its class is empty."""
@@ -126,7 +130,7 @@ def _is_switch(factor: sp.Expr) -> bool:
 
 
 class Splitter:
-    """Multiplies out a system's equations, but keeps whole what is one rate: 1 - p, N - I, μN."""
+    """Multiplies out a system's equations, but keeps whole what is one rate: 1 - p, or μN."""
 
     def __init__(self, drift: Mapping[sp.Symbol, sp.Expr], signs: Signs) -> None:
         self.drift, self.signs = drift, signs
@@ -153,11 +157,12 @@ class Splitter:
             return [whole]
         for total in sums:
             mixed = len({is_negative(term) for term in total.args}) > 1
-            if self._is_one_rate(total, mixed) or _counts_pairs(total, factors):
-                continue
             rest = [factor for factor in factors if factor is not total]
+            if self._is_one_rate(x, total, rest, mixed) or _counts_pairs(total, factors):
+                continue
             parts = [p for term in total.args for p in self._parts(x, sp.Mul(term, *rest), origin)]
-            if not mixed or all(part.is_possible for part in parts):
+            losses = [part.is_possible for part in parts if part.sign < 0]
+            if not mixed or all(losses) or any(losses):
                 return parts
         return [whole]
 
@@ -169,14 +174,26 @@ class Splitter:
             linear and term.sign > 0 and total.has(term.owner) and -term.rate not in self._written
         )
 
-    def _is_one_rate(self, total: sp.Expr, mixed: bool) -> bool:
+    def _is_one_rate(self, x: sp.Symbol, total: sp.Expr, rest: list[sp.Expr], mixed: bool) -> bool:
         shared = len(self._users.get(total, ())) > 1
         fixed = [term for term in total.args if not self.signs.varies(term)]
         if not self.signs.varies(total):
             if total.has(TIME):
                 return True
             return mixed and (shared or any(term.is_number and term > 0 for term in fixed))
-        return mixed and bool(fixed) and (shared or self.signs.is_remainder(total))
+        if not mixed or not fixed:
+            return False
+        if self.signs.is_remainder(total) and abs(total.coeff(x)) > 1:  # the 100 - 2 P of dimers
+            return True
+        # What damps a contact or limits a move between classes; not the b S - c of (b S - c) I.
+        others = sp.Mul(*rest)
+        is_contact = len(others.free_symbols & self.signs.classes) > 1
+        is_limit = any(sp.denom(term) != 1 for term in total.args) and abs(fixed[0]) == 1
+        moves = any(
+            self.drift[y].has(-total) or -others * total in sp.Add.make_args(self.drift[y])
+            for y in self._users.get(total, set()) - {x}
+        )
+        return (shared and is_contact) or (moves and is_limit)
 
     def _netted(self, alike: list[Term]) -> Iterator[Term]:
         """Undo the multiplying out of 1 - p, among terms with one product of classes.
