@@ -33,6 +33,8 @@ _INCLUDE = (
 )
 _SOURCES = (".tex", ".sty", ".cls", ".def", ".inc", ".ltx", ".txt")
 _SUFFIXES = {"usepackage": ".sty", "RequirePackage": ".sty", "documentclass": ".cls"}
+#: TeX itself stops at 15 files inside each other, unless it is configured otherwise.
+_DEEPEST = 50
 _SETTINGS = ("model", "lattice", "per_edge", "where")
 _TEXTS = ("id", "kind", "iff", "near", "expect", "note", "linearised")
 _LISTS = ("assume", "constants", "classes")
@@ -76,9 +78,12 @@ class _Reader:
         self.macros: dict[str, Macro] = {}
         self.settings: dict[str, Any] = {"where": {}}
         self.remarks: list[str] = []
+        #: The files that are being read, from the outermost on.
+        self.nest: list[Path] = []
 
     def read(self, path: Path) -> None:
         self.files.append(path.resolve())
+        self.nest.append(path.resolve())
         source = Source(typeset(read_text(path)), Place(str(path), 1))
         code, done = without_comments(source.text), 0
         _refuse_slips(source)
@@ -93,6 +98,7 @@ class _Reader:
             else:
                 self.claims.append(self.tie(found, source, code))
         self.macros = read_macros(code[done:], self.macros)
+        self.nest.pop()
 
     def include(self, found: re.Match[str], folder: Path, place: Place) -> None:
         suffix = _SUFFIXES.get(found["how"], ".tex")
@@ -100,11 +106,21 @@ class _Reader:
             stem = Path(found["folder"] or "", name)
             names = [f"{stem}{suffix}", *[str(stem)] * bool(stem.suffix)]
             paths = (base / n for n in names for base in (folder, self.files[0].parent))
-            path = next((path for path in paths if os.path.isfile(path)), None)
+            path = min(filter(os.path.isfile, paths), key=self.is_open, default=None)
             if path is None and suffix == ".tex" and "#" not in name:
                 self.remarks.append(f"{place}: {stem} was not found, so no claim in it is checked.")
+            elif path and self.is_open(path) and suffix == ".tex":  # a package is loaded only once
+                circle = (file.name for file in self.nest[self.nest.index(path.resolve()) :])
+                cause = f"{path.name} includes itself: {' -> '.join([*circle, path.name])}"
+                raise InputError(cause, "Remove one of these inclusions.", place)
             elif path and path.suffix in _SOURCES and path.resolve() not in self.files:
+                if len(self.nest) == _DEEPEST:
+                    cause = f"files are included more than {_DEEPEST} deep"
+                    raise InputError(cause, "Include them from the main file.", place)
                 self.read(path)
+
+    def is_open(self, path: Path) -> bool:
+        return path.resolve() in self.nest
 
     def setting(self, key: str, value: str, place: Place) -> dict[str, Any]:
         if key == "model":
