@@ -12,6 +12,7 @@ import numpy as np
 import symepi
 from benchmarks.harness import SYMEPI, Row, process, seconds
 from symepi.codegen.compiled.kernels import parameter_values
+from symepi.formats.graphs import read_lattice
 from symepi.simulation.lattice.methods import prepare_exact
 from symepi.simulation.setup import Setup
 
@@ -31,7 +32,7 @@ def _race(work: str, name: str, graph: Any, rate: float, until: float, **where: 
 
     model = symepi.load(name, values={"b": rate, "c": 1})
     start = np.array([1 - _INFECTED, _INFECTED, 0][: len(model.classes)])
-    times, where = np.linspace(0, until, 101), where or {"lattice": graph}
+    times, where = np.linspace(0, until, 101), where or {"lattice": read_lattice(graph)}
     batch = prepare_exact(
         Setup(model, times, parameter_values(model), start, 1, per_edge=True, **where)
     )

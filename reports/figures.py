@@ -19,9 +19,9 @@ import numpy as np
 import sympy as sp
 
 import symepi
-from symepi._support import replacing
 from symepi.algebra.numeric.numbers import in_floats
 from symepi.codegen.compiled.kernels import Array
+from symepi.files.writing import replacing
 from symepi.reporting.document import Figure
 from symepi.reporting.drawing.plots import render_figure
 from symepi.reporting.figures._axes import curve

@@ -19,7 +19,7 @@ def main() -> int:
     passed = True
     for source in (s for s in sources if not sys.argv[1:] or s.stem in sys.argv[1:]):
         shutil.rmtree(REPORTS / source.stem / "figures", ignore_errors=True)
-        written = symepi.report(source, REPORTS / source.stem)
+        written = symepi.report(source, REPORTS / source.stem, force=True)
         print(f"{source.stem}: {' '.join(written.notes)}", flush=True)
         passed &= written.passed
     return 0 if passed else 1

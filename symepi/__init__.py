@@ -15,15 +15,15 @@ _HOMES = {
     "Model": "model",
     "Quantity": "derivation.quantity",
     "check": "verification.claims.check",
-    "compile": "codegen.compiled.kernels",
-    "critical": "simulation.lattice.criticality.critical",
+    "compile": "door.compile",
+    "critical": "door.critical",
     "derive": "door.derive",
-    "distribution": "simulation.markov.distribution",
-    "export": "codegen.export",
+    "distribution": "door.distribution",
+    "export": "door.export",
     "load": "formats.load",
-    "report": "reporting.report",
-    "simulate": "simulation.simulate",
-    "sweep": "reporting.sweep",
+    "report": "door.report",
+    "simulate": "door.simulate",
+    "sweep": "door.sweep",
 }
 
 __all__ = ["InputError", "NotDerivable", "SymepiError", *_HOMES]

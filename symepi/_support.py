@@ -1,16 +1,13 @@
-"""Small tools that every layer needs: atomic writes, plug-in folders, a frozen mapping."""
+"""Small tools that every layer needs: progress, plug-in folders, a frozen mapping."""
 
 from __future__ import annotations
 
 import importlib
-import os
+import numbers
 import pkgutil
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
 from types import ModuleType
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 from symepi.errors import InputError
 
@@ -59,22 +56,8 @@ def modules(package: str) -> list[ModuleType]:
     return sorted(loaded, key=lambda module: getattr(module, "ORDER", 0))
 
 
-@contextmanager
-def replacing(path: Path, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """Write a file so that it appears whole or not at all."""
-    special = path.exists() and not path.is_file()  # renaming over /dev/null would destroy it
-    target = path if special else path.resolve()
-    draft = target if special else target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") if binary else draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        if not special:
-            os.replace(draft, target)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}", "Choose a place that you can write to."
-        ) from error
-    finally:
-        if not special and os.path.exists(draft):
-            draft.unlink()
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    is_number = isinstance(value, (float, numbers.Integral))
+    if not (is_number and low <= value <= high) or value % 1:
+        raise InputError(f"{name} is {value}", f"Give a whole number from {low} up to {high}.")
+    return int(value)

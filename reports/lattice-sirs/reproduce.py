@@ -16,7 +16,7 @@ import numpy as np
 import sympy as sp
 
 import symepi
-from symepi._support import replacing
+from symepi.files.writing import replacing
 from symepi.reporting.document import Figure
 from symepi.reporting.drawing.plots import render_figure
 from symepi.simulation.lattice.criticality.result import Criticality

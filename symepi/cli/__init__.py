@@ -72,7 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
         _tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         build()(_protect(sys.argv[1:] if arguments is None else arguments), prog_name="symepi")
     except SymepiError as error:

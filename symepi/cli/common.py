@@ -58,6 +58,10 @@ PerEdgeOption = Annotated[
     bool,
     typer.Option("--per-edge", help="On a lattice, a contact constant is the rate per neighbour."),
 ]
+ForceOption = Annotated[
+    bool,
+    typer.Option("--force", help="Replace a file even if it is an input, or not symepi's output."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

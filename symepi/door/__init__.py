@@ -1,1 +1,4 @@
-"""The public functions: each loads its sources, and calls the layers below with a `Model`."""
+"""The public functions. Each loads its sources, guards its outputs, and passes a `Model` down.
+
+A function has a module of its own, so that it imports only what it needs.
+"""

@@ -11,6 +11,7 @@ from typing import Any
 
 from symepi.algebra.budget import TooHard, within
 from symepi.errors import InputError, Place, suggest
+from symepi.files.inputs import recording
 from symepi.formats import antimony, limits
 from symepi.formats.askem import read_askem
 from symepi.formats.expressions import TYPOGRAPHY
@@ -49,7 +50,9 @@ def load(
     """
 
     def read() -> Model:
-        model = _read(source)
+        with recording() as files:
+            model = _read(source)
+        model = replace(model, files=tuple(files)) if files else model
         for key, table in (("initial", initial), ("disease_free", disease_free)):
             if table is not None:
                 entries = ((str(x), amount, Place(key)) for x, amount in table.items())

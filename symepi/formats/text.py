@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 from symepi.errors import InputError, Place
+from symepi.files.inputs import note_input
 from symepi.formats import limits
 
 _MARKS = (
@@ -38,6 +39,7 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     place = Place(str(path))
     try:
         with path.open("rb") as file:
+            note_input(path)
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", "Check the path.", place) from None

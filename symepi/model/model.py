@@ -75,6 +75,8 @@ class Model:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: str = field(default="", compare=False)
+    #: The absolute paths of the files that it was read from. No output replaces them.
+    files: tuple[str, ...] = field(default=(), compare=False)
     #: Private. Sums of classes that the author states, as in S + I + R = N or S(0) + I(0) = 1000:
     #: numbers or expressions in the parameters. Each holds at the start, at least.
     totals: Mapping[frozenset[sp.Symbol], sp.Expr] = field(default_factory=Frozen)

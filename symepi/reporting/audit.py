@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
-from symepi._support import Progress, no_progress
-from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
+from symepi._support import Progress
+from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Prose
 from symepi.formats.graphs import read_lattice
 from symepi.formats.latex import read_statements
 from symepi.formats.latex.rewrite import safe_latex
-from symepi.formats.text import read_text
-from symepi.formats.toml import TomlFile
 from symepi.model import Model
 from symepi.notation.symbols import Label, Notation
 from symepi.reporting.claims import details, judged_where, outcome
 from symepi.reporting.document import Block, Document, Heading, Paragraph, Table, UseNotation
-from symepi.reporting.render.publish import Report, check_writable, publish
+from symepi.reporting.render.folder import Folder
+from symepi.reporting.render.publish import Report, publish
 from symepi.reporting.simulated import comparison_blocks, figure_blocks
-from symepi.verification.claims.check import has_claims, judge_all, read_ledger, read_ledgers
+from symepi.verification.claims.check import judge_all
 from symepi.verification.claims.claim import Claim, Ledger
 from symepi.verification.claims.result import Result, Results
 from symepi.verification.cross_check import cross_check
@@ -36,29 +33,10 @@ _KINDS = {
 }
 
 
-def is_claims_file(path: str | os.PathLike[str]) -> bool:
-    """Whether a path is a manuscript, or a file of claims that is not itself a model."""
-    if not os.path.isfile(path):
-        return False
-    suffix = Path(path).suffix.lower()
-    if suffix != ".toml":
-        return suffix == ".tex" and has_claims(Path(path))
-    data = TomlFile(read_text(Path(path)), str(path)).data
-    return "reactions" not in data and ("claim" in data or "model" in data)
-
-
 def audit(
-    path: str | os.PathLike[str],
-    directory: str | os.PathLike[str],
-    progress: Progress = no_progress,
-    *,
-    budget: float = DEFAULT_BUDGET,
-    seed: int = 1,
-    effort: float = 1.0,
+    ledger: Ledger, folder: Folder, progress: Progress, *, budget: float, seed: int, effort: float
 ) -> Report:
     """Write the audit of a claims file or a manuscript."""
-    check_writable(Path(directory))
-    (ledger,) = read_ledgers([Path(path)])
     results = judge_all(ledger.claims, budget, progress)
     blocks, passed = list(_blocks(ledger, results, 1)), results.passed
     if ledger.model and ledger.lattice:
@@ -66,21 +44,19 @@ def audit(
         simulated, agreed = _on_the_lattice(derived, seed, effort, progress)
         blocks, passed = blocks + simulated, passed and agreed
     document = Document(f"Audit: {ledger.title}", Notation(), tuple(blocks))
-    written = publish(document, Path(directory), progress)
+    written = publish(document, folder, progress)
     return replace(written, passed=passed, notes=(results.summary(), *written.notes))
 
 
 def audit_section(
-    model: Model, progress: Progress = no_progress, *, budget: float = DEFAULT_BUDGET
+    derived: Derivation, ledger: Ledger | None, progress: Progress
 ) -> tuple[list[Block], Results]:
     """The audit of the claims in a model's own file. Both parts are empty if it has none."""
-    if not os.path.isfile(model.source) or not has_claims(Path(model.source)):
+    if ledger is None or not ledger.claims:
         return [], Results()
-    ledger = read_ledger(Path(model.source))
-    if not ledger.claims:
-        return [], Results()
-    results = judge_all(ledger.claims, budget, progress)
-    return [Heading("Claims"), *_blocks(ledger, results, 2), UseNotation(Notation(model))], results
+    results = judge_all(ledger.claims, derived.budget, progress)
+    blocks = _blocks(ledger, results, 2)
+    return [Heading("Claims"), *blocks, UseNotation(Notation(derived.model))], results
 
 
 def _on_the_lattice(

@@ -2,68 +2,32 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
-from symepi._support import Progress, no_progress
-from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation, Section
+from symepi.derivation.derivation import Derivation, Section
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import Quantity, listed
-from symepi.derivation.spatial.geometry import geometry
-from symepi.errors import InputError
-from symepi.formats.graphs import read_lattice
-from symepi.formats.load import ModelLike, load
-from symepi.model import Model
-from symepi.reporting.audit import audit, audit_section, is_claims_file
+from symepi.reporting.audit import audit_section
 from symepi.reporting.document import Block, Code, Document, Heading, Paragraph
 from symepi.reporting.drawing.flow import flow_diagram
 from symepi.reporting.headline import headline_blocks
 from symepi.reporting.narrative import assumption_table, reaction_blocks, section_blocks
-from symepi.reporting.render.publish import Report, check_writable, publish
+from symepi.reporting.render.folder import Folder
+from symepi.reporting.render.publish import Report, publish
 from symepi.reporting.simulated import comparison_blocks, figure_blocks, tally
+from symepi.verification.claims.claim import Ledger
 from symepi.verification.cross_check import CrossCheck, cross_check
 from symepi.verification.trial import Trial
 
-CLAIMS_TAKE_NO_OPTIONS = (
-    "the audit of a claims file takes its models as the file names them",
-    "Put values, the lattice and the like into the file.",
-)
 
-
-def report(
-    model: ModelLike,
-    directory: str | os.PathLike[str],
-    *,
-    values: Mapping[str, Any] | None = None,
-    seed: int = 1,
-    effort: float = 1.0,
-    budget: float = DEFAULT_BUDGET,
-    lattice: str | None = None,
-    per_edge: bool = False,
-    progress: Progress = no_progress,
-) -> Report:
-    """Write `report.tex` with its figures, `report.html`, and `report.pdf` where TeX is installed.
-
-    For a claims file or a manuscript, the report is an audit of its formulas.
-    `effort` multiplies the number of events that the cross-checks may simulate.
-    """
-    if not (0 < effort < float("inf") and 0 <= seed < 2**62):
-        raise InputError("the effort or the seed is out of range", "Give positive numbers.")
-    if not isinstance(model, Model) and is_claims_file(model):
-        if values or lattice or per_edge:
-            raise InputError(*CLAIMS_TAKE_NO_OPTIONS)
-        return audit(model, directory, progress, budget=budget, seed=seed, effort=effort)
-    check_writable(Path(directory))
-    derived = Derivation(load(model, values=values), budget, read_lattice(lattice), per_edge)
-    if lattice is not None:
-        geometry(derived)
-    audited, claims = audit_section(derived.model, progress, budget=budget)
-    document, checked = model_document(Trial(derived, seed, effort, progress))
+def model_report(trial: Trial, ledger: Ledger | None, folder: Folder) -> Report:
+    """Write the report of a model, with the audit of the claims in its own file."""
+    derived = trial.derived
+    audited, claims = audit_section(derived, ledger, trial.progress)
+    document, checked = model_document(trial)
     document = replace(document, blocks=(*document.blocks, *audited))
-    written = publish(document, Path(directory), progress)
+    written = publish(document, folder, trial.progress)
     notes = [f"Warning: {warning}" for warning in warnings(derived)]
     notes.append(_what_is_missing(derived) if checked is None else tally(checked))
     notes += [claims.summary()] if audited else []

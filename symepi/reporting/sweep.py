@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from symepi._support import Progress, no_progress
 from symepi.codegen.compiled.kernels import Array
-from symepi.derivation.derivation import DEFAULT_BUDGET
 from symepi.errors import InputError, suggest
-from symepi.formats.graphs import read_lattice
-from symepi.formats.load import ModelLike, load
+from symepi.files.guard import Output
+from symepi.files.kinds import PICTURE
 from symepi.model import TIME, Model
-from symepi.reporting.drawing.sweep_plot import write_plot
+from symepi.reporting.drawing.sweep_plot import check_plot, draw_sweep
 from symepi.simulation.ensembles.grid import Grid, describe
 from symepi.simulation.ensembles.sweeping import Quantities, Sharing, simulations
-from symepi.simulation.ensembles.workers import check_workers
 from symepi.simulation.request import Request
 from symepi.simulation.result import optional, summary_table
-from symepi.simulation.tables import NUMBER, header_line
+from symepi.simulation.tables import NUMBER, header_line, labels
 
 _MOST_NOTES = 8
 
@@ -54,10 +51,10 @@ class Sweep:
     def _table(self) -> tuple[list[str], Array]:
         axes = list(self.axes.items())
         if self.times is not None and len(self.times) == 1:
-            axes.append(("time", self.times))
+            axes.append((_time_axis(self.axes), self.times))
         places = np.meshgrid(*(values for _, values in axes), indexing="ij")
         table = np.column_stack([array.ravel() for array in (*places, *self.columns.values())])
-        return [*(name for name, _ in axes), *self.columns], table
+        return labels([name for name, _ in axes], self.columns), table
 
     def to_csv(self, file: IO[str]) -> None:
         """Write the table that `symepi sweep` prints. A cell without a value is empty."""
@@ -71,9 +68,17 @@ class Sweep:
         names, table = self._table()
         return optional("pandas").DataFrame(table, columns=names)
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw every column against one or two axes, to a .pdf, .svg or .png file."""
-        write_plot(Path(path), self.axes, self.columns)
+    def plot(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Draw every column against one or two axes, to a .pdf, .svg or .png file.
+
+        Without `force`, no file is replaced but an earlier picture.
+        """
+        kind = check_plot(Path(path), [len(values) for values in self.axes.values()])
+        Output(path, PICTURE, (), force).write(draw_sweep(self.axes, self.columns, kind))
+
+
+def _time_axis(parameters: Mapping[str, Array]) -> str:
+    return "time-simulated" if "time" in parameters else "time"
 
 
 def _quantity_columns(
@@ -112,65 +117,36 @@ def _simulated_columns(
 
 
 def sweep(
-    model: ModelLike,
-    over: Mapping[str, Any],
-    quantities: str | Iterable[str] = (),
+    model: Model,
+    grid: Grid,
+    names: Sequence[str],
+    request: Request | None,
+    sharing: Sharing,
     *,
-    values: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
-    until: float | None = None,
-    points: int | None = None,
-    lattice: Any = None,
-    per_edge: bool = False,
-    budget: float = DEFAULT_BUDGET,
-    threads: int | None = None,
-    client: Any = None,
-    progress: Progress = no_progress,
-    **simulation: Any,
+    over_time: bool,
+    **options: Any,
 ) -> Sweep:
-    """Evaluate `quantities`, and simulate if `until` is given, at every point of a grid.
-
-    `over` gives each parameter's values: a sequence, or a range such as "0.5:3:26". A simulation
-    takes the further arguments of `simulate`, and is summarised at `until`, or at so many `points`
-    in time. Every point of the grid has the same seed.
-
-    >>> sweep("sir", {"b": [1, 3]}, "R0", values={"c": 2})["R0"]
-    array([0.5, 1.5])
-    """
-    check_workers(threads, client)
-    names = list(dict.fromkeys([quantities] if isinstance(quantities, str) else quantities))
-    if until is None and (simulation or points is not None):
-        cause = f"{next(iter(simulation), 'points')} is given, but nothing is simulated"
-        raise InputError(cause, "Add --until, the last time.")
-    if until is None and not names:
-        raise InputError("there is nothing to sweep", "Give --quantity R0, or --until to simulate.")
-    request = None
-    if until is not None:
-        count = 2 if points is None else points
-        request = Request(until, count, lattice=lattice, per_edge=per_edge, **simulation)
-    loaded = load(model, values=values, initial=initial)
-    grid, sharing = Grid.of(loaded, over), Sharing(threads, client, progress)
+    """The quantities `names`, derived with `options`; and a simulation, at its end or over time."""
     if not names and TIME.name in grid.axes:
         raise InputError("a simulation sets t itself", "For a row at each time, give --points.")
     axes = {name: np.array(axis, float) for name, axis in grid.axes.items()}
     columns, notes = dict[str, Array](), list[str]()
     if names:
-        options = {"budget": budget, "lattice": read_lattice(lattice), "per_edge": per_edge}
-        evaluate = Quantities(loaded, names, grid, **options)
+        evaluate = Quantities(model, names, grid, **options)
         notes += evaluate.notes
         columns.update(_quantity_columns(evaluate, names, grid, sharing, notes))
     if request is None:
         return Sweep(axes, columns, notes=tuple(notes))
 
     notes += request.summary_notes()
-    kept = slice(-1 if points is None else 0, None)
+    kept = slice(0 if over_time else -1, None)
     times = np.linspace(0, request.until, request.points)[kept]
     columns = {name: np.repeat(a[..., None], len(times), -1) for name, a in columns.items()}
-    for name, array in _simulated_columns(loaded, request, grid, kept, sharing, notes):
+    for name, array in _simulated_columns(model, request, grid, kept, sharing, notes):
         columns[f"{name}-simulated" if name in columns else name] = array
-    if points is None:
+    if not over_time:
         columns = {name: array[..., 0] for name, array in columns.items()}
     else:
-        axes["time-simulated" if "time" in axes else "time"] = times
+        axes[_time_axis(axes)] = times
     seed = request.seed if request.functions()[1] is None else None
     return Sweep(axes, columns, times, seed, tuple(notes))

@@ -6,24 +6,19 @@ import importlib
 import math
 import numbers
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from symepi._support import module_names
+from symepi._support import module_names, whole
 from symepi.codegen.compiled.kernels import parameter_values
 from symepi.errors import InputError, suggest
 from symepi.model import TIME, Model
-from symepi.simulation.setup import Setup, size_of, start_of
+from symepi.simulation.setup import Options, Setup, size_of, start_of
 
 _METHODS = "symepi.simulation.methods"
-
-
-def whole(name: str, value: Any, low: int, high: int) -> int:
-    if not (isinstance(value, (int, float, np.integer)) and low <= value <= high) or value % 1:
-        raise InputError(f"{name} is {value}", f"Give a whole number from {low} up to {high}.")
-    return int(value)
+_WHOLE = {"points": (2, 10**7), "runs": (1, 10**12), "seed": (0, 2**63 - 1)}
 
 
 def _positive(name: str, value: Any) -> None:
@@ -31,22 +26,15 @@ def _positive(name: str, value: Any) -> None:
         raise InputError(f"{name} is {value}", "Give a number above 0.")
 
 
-@dataclass
-class Request:
-    """The arguments of `simulate` that have the same names."""
+@dataclass(frozen=True)
+class Request(Options):
+    """The options, and what becomes part of a `Setup` only once it is settled."""
 
     until: float
     points: int = 101
     method: str = "ssa"
-    runs: int = 1
     size: float | None = None
     seed: int | None = None
-    step: float | None = None
-    cutoff: int | None = None
-    lattice: Any = None
-    side: int | None = None
-    per_edge: bool = False
-    sites: Any = "random"
 
     def __post_init__(self) -> None:
         if self.method not in (known := module_names(_METHODS)):
@@ -55,10 +43,10 @@ class Request:
         for name in ("until", "size", "step"):
             if name == "until" or getattr(self, name) is not None:
                 _positive(name, getattr(self, name))
-        self.points = whole("points", self.points, 2, 10**7)
-        self.runs = whole("runs", self.runs, 1, 10**12)
-        drawn = secrets.randbits(32) if self.seed is None else self.seed
-        self.seed = whole("seed", drawn, 0, 2**63 - 1)
+        if self.seed is None:
+            object.__setattr__(self, "seed", secrets.randbits(32))
+        for name, (low, high) in _WHOLE.items():
+            object.__setattr__(self, name, whole(name, getattr(self, name), low, high))
         self._refuse_idle_options()
 
     def _refuse_idle_options(self) -> None:
@@ -107,13 +95,7 @@ class Request:
             parameters,
             start,
             size=self.size or size_of(model, start),
-            runs=self.runs,
             seed=self.seed or 0,
-            step=self.step,
-            cutoff=self.cutoff,
-            lattice=self.lattice,
-            side=self.side,
-            per_edge=self.per_edge,
-            sites=self.sites,
             notes=notes,
+            **{option.name: getattr(self, option.name) for option in fields(Options)},
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError, suggest
-from symepi.simulation.tables import NUMBER, header_line, run_lines
+from symepi.simulation.tables import NUMBER, header_line, labels, run_lines
 
 _NUMBERS_AT_ONCE = 2**19
 
@@ -54,10 +54,10 @@ class Result:
         """Write the table that `symepi simulate` prints."""
         if self.paths is None:
             names, table = summary_table(self)
-            file.write(header_line(["time", *names]))
+            file.write(header_line(labels(["time"], names)))
             np.savetxt(file, np.column_stack([self.times, table]), fmt=NUMBER, delimiter=",")
             return
-        file.write(header_line(["run", "time", *self.columns]))
+        file.write(header_line(labels(["run", "time"], self.columns)))
         stride = max(1, _NUMBERS_AT_ONCE // self.paths[0].size)
         for first in range(0, len(self.paths), stride):
             file.write(run_lines(first, self.times, self.paths[first : first + stride]))
@@ -67,11 +67,11 @@ class Result:
         frame = optional("pandas").DataFrame
         if self.paths is None:
             names, table = summary_table(self)
-            return frame(np.column_stack([self.times, table]), columns=["time", *names])
-        runs = np.arange(len(self.paths))
-        rows = frame(self.paths.reshape(-1, len(self.columns)), columns=list(self.columns))
-        rows.insert(0, "time", np.tile(self.times, len(runs)), allow_duplicates=True)
-        rows.insert(0, "run", np.repeat(runs, len(self.times)), allow_duplicates=True)
+            return frame(np.column_stack([self.times, table]), columns=labels(["time"], names))
+        runs, names = np.arange(len(self.paths)), labels(["run", "time"], self.columns)[2:]
+        rows = frame(self.paths.reshape(-1, len(self.columns)), columns=names)
+        rows.insert(0, "time", np.tile(self.times, len(runs)))
+        rows.insert(0, "run", np.repeat(runs, len(self.times)))
         return rows
 
     def to_xarray(self) -> Any:
@@ -79,7 +79,8 @@ class Result:
         xarray = optional("xarray")
         if self.paths is None:
             return xarray.Dataset.from_dataframe(self.to_pandas().set_index("time"))
-        data = {name: (("run", "time"), self[name]) for name in self.columns}
+        names = labels(["run", "time"], self.columns)[2:]
+        data = {name: (("run", "time"), self.paths[..., k]) for k, name in enumerate(names)}
         return xarray.Dataset(data, {"run": np.arange(len(self.paths)), "time": self.times})
 
 

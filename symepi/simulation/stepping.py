@@ -14,7 +14,6 @@ from symepi.codegen.compiled.kernels import Array
 from symepi.codegen.python import array_names, body
 from symepi.errors import InputError
 from symepi.model import TIME, Model
-from symepi.simulation.ensembles.ensemble import Batch
 from symepi.simulation.ensembles.workers import stop_if_cancelled
 from symepi.simulation.exact.faults import Watch
 from symepi.simulation.exact.job import Job, Moment, Status
@@ -22,7 +21,7 @@ from symepi.simulation.methods import ode
 from symepi.simulation.ode.integrate import integrate
 from symepi.simulation.ode.switches import Clock
 from symepi.simulation.outputs import over_arrays
-from symepi.simulation.setup import Setup
+from symepi.simulation.setup import Batch, Setup
 
 #: Why a kernel returned, beyond the reasons in `Status`.
 STEP_TOO_LONG = 100

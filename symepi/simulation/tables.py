@@ -4,13 +4,27 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from symepi.codegen.compiled.kernels import Array
 
 NUMBER = "%.15g"
+
+
+def labels(keys: Sequence[str], columns: Iterable[str]) -> list[str]:
+    """The keys of a table, such as time, and then its columns, each under a name of its own.
+
+    >>> labels(["run", "time"], ["S", "time"])
+    ['run', 'time', 'S', 'time-value']
+    """
+    names = list(keys)
+    for name in columns:
+        while name in names:
+            name += "-value"
+        names.append(name)
+    return names
 
 
 def header_line(names: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from symepi.derivation.spatial.chain.families import whole
 from symepi.derivation.spatial.chain.independent import amplitudes
 from symepi.derivation.spatial.chain.start import start
 from symepi.derivation.spatial.geometry import geometry, rules
+from symepi.model.model import exact
 from symepi.simulation.result import Result
 from symepi.simulation.simulate import simulate
 from symepi.verification.rows import Skipped
@@ -72,9 +73,10 @@ class ChainTrial:
         self, sites: int, until: float, points: int, runs: int = 1, changed: Values | None = None
     ) -> Result:
         """Exact runs on a ring of independent sites, in fractions of the sites."""
+        model = self.trial.model
+        initial = {x: exact(self.fractions[x.name], x.name) for x in model.classes}
         return simulate(
-            self.trial.model, values={str(p): v for p, v in (changed or {}).items()},
-            initial=self.fractions, lattice="chain", side=sites,
+            replace(model, initial=initial).with_values(changed or {}), lattice="chain", side=sites,
             per_edge=self.trial.derived.per_edge, until=until, points=points, runs=runs,
             summary=runs > 1, seed=self.trial.seed,
         )  # fmt: skip

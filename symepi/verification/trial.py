@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from symepi.derivation.derivation import Derivation
 from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.errors import InputError
 from symepi.model import Model
+from symepi.model.model import exact
 from symepi.simulation.result import Result
 from symepi.simulation.setup import size_of, start_of
 from symepi.simulation.simulate import simulate
@@ -73,9 +74,11 @@ class Trial:
     ) -> Result:
         """`simulate`, with this trial's seed and, unless another is given, its start."""
         amounts = self.start if start is None else start
-        initial = {x.name: float(v) for x, v in zip(self.model.classes, amounts, strict=True)}
+        initial = {
+            x: exact(float(v), x.name) for x, v in zip(self.model.classes, amounts, strict=True)
+        }
         options = {"seed": self.seed, "size": self.size, **options}
-        return simulate(self.model, method=method, until=until, initial=initial, **options)
+        return simulate(replace(self.model, initial=initial), method=method, until=until, **options)
 
     def events(self, path: Result) -> float:
         """About how many events one run along this path takes, for each unit of size."""

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from symepi.codegen.export import export
+from symepi import export
 
 FUNCTIONS = ("rates", "drift", "jacobian", "diffusion", "noise", "parameter_derivatives", "outputs")
 TOLERANCES = {"rtol": 1e-10, "atol": 1e-12}

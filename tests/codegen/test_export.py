@@ -12,8 +12,8 @@ import sympy as sp
 from codegen_models import NAMES, arguments, assert_agree, random_model, reference
 
 import symepi
+from symepi import export
 from symepi.codegen.compiled.kernels import interpreted
-from symepi.codegen.export import export
 from symepi.codegen.identifiers import identifiers, words
 from symepi.codegen.program import function
 from symepi.model import TIME, Event
@@ -35,7 +35,7 @@ def test_the_file_opens_with_reactions_orders_and_units(target, cli, tmp_path):
 def test_the_same_code_under_two_hash_seeds():
     script = (
         "import symepi; from codegen_models import random_model;"
-        "from symepi.codegen.export import export; model = random_model(0);"
+        "from symepi import export; model = random_model(0);"
         f"print(*(export(model, target) for target in {TARGETS}));"
         "print(symepi.compile(model).covariance_rate.source)"
     )

@@ -13,7 +13,7 @@ import pytest
 from codegen_consumers import FUNCTIONS
 from codegen_models import arguments, assert_agree, random_model, reference
 
-from symepi.codegen.export import export
+from symepi import export
 
 OPERATORS = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,

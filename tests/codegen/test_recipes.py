@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from codegen_consumers import program, rscript, run, stan_home
 
-from symepi.codegen.export import export
+from symepi import export
 
 PAGE = (Path(__file__).parents[2] / "docs" / "export.md").read_text()
 

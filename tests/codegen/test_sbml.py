@@ -8,7 +8,7 @@ import sympy as sp
 from codegen_models import random_model
 
 import symepi
-from symepi.codegen.export import export
+from symepi import export
 from symepi.model import TIME, Event
 
 libsbml = pytest.importorskip("libsbml")

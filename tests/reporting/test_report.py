@@ -75,7 +75,6 @@ def test_the_pdf_is_built_and_the_title_stays_text(numeric):
 
 def test_without_values_it_is_symbolic_and_says_what_to_add(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    (tmp_path / "report.pdf").write_text("of an earlier model")
     written = symepi.report("seir", tmp_path)
     text = Tags(written.html.read_text(encoding="utf-8")).text
     assert "give [values] for b, c and k" in text

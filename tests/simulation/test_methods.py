@@ -11,8 +11,8 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 import symepi
+from symepi import distribution
 from symepi.simulation import stepping
-from symepi.simulation.markov.distribution import distribution
 from symepi.simulation.request import Request
 
 SIR = symepi.load("sir", values={"b": 3, "c": 1}, initial={"S": 0.9, "I": 0.1})

@@ -7,9 +7,11 @@ from typing import Annotated
 
 import typer
 
-from symepi._support import replacing
 from symepi.cli import common
 from symepi.errors import InputError
+from symepi.files.guard import Output
+from symepi.files.inputs import recording
+from symepi.files.kinds import JUNIT
 
 ORDER = 20
 EXAMPLES = (
@@ -42,15 +44,19 @@ def command(
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show only what fails.")] = False,
     budget: common.BudgetOption = 5.0,
+    force: common.ForceOption = False,
 ) -> None:
     """Prove or refute the formulas of a paper."""
     from symepi.reporting import claims
-    from symepi.verification.claims.check import check
+    from symepi.verification.claims.check import judge_all, read_ledgers
 
     annotate = os.environ.get("GITHUB_ACTIONS") == "true" if github is None else github
     try:
+        with recording() as inputs:
+            found = [claim for ledger in read_ledgers(paths) for claim in ledger.claims]
+        xml = None if junit is None else Output(junit, JUNIT, inputs, force)
         with common.progress_bars() as progress:
-            results = check(paths, budget=budget, progress=progress)
+            results = judge_all(found, budget, progress)
     except InputError as error:
         if annotate:
             place = error.place
@@ -60,9 +66,8 @@ def command(
         raise
     for remark in dict.fromkeys(text for result in results for text in result.claim.remarks):
         common.warn(f"Warning: {remark}")
-    if junit:
-        with replacing(junit) as file:
-            file.write(claims.junit(results))
+    if xml:
+        xml.write(claims.junit(results))
     if as_json:
         print(json.dumps(claims.records(results), indent=2))
     else:

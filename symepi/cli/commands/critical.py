@@ -69,7 +69,7 @@ def command(
     as_json: common.JsonOption = False,
 ) -> None:
     """Locate the critical point on a lattice, and estimate its exponents."""
-    from symepi.simulation.lattice.criticality.critical import critical
+    from symepi.door.critical import critical
 
     loaded = common.load_model(model, values)
     for warning in loaded.warnings:

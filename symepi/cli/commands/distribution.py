@@ -1,14 +1,15 @@
 from __future__ import annotations
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from symepi._support import replacing
 from symepi.cli import common
-from symepi.cli.commands.simulate import spare_the_model
+from symepi.files.guard import Output
+from symepi.files.kinds import TABLE
 
 ORDER = 25
 EXAMPLES = (
@@ -42,18 +43,16 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the CSV here.")
     ] = None,
+    force: common.ForceOption = False,
 ) -> None:
     """Print an exact distribution of head counts, from the master equation."""
-    from symepi.simulation.markov.distribution import distribution
+    from symepi.door.distribution import distribution
 
     loaded = common.load_model(model, values, initial=initial, infected=infected)
-    spare_the_model(loaded.source, output)
+    table = None if output is None else Output(output, TABLE, loaded.files, force)
     chosen = None if classes is None else [name.strip() for name in classes.split(",")]
     result = distribution(loaded, of, classes=chosen, until=until, size=size, cutoff=cutoff)
     for note in (*(f"Warning: {warning}" for warning in loaded.warnings), *result.notes):
         common.warn(note)
-    if output is None:
-        result.to_csv(sys.stdout)
-    else:
-        with replacing(output) as file:
-            result.to_csv(file)
+    with table.open() if table else nullcontext(sys.stdout) as file:
+        result.to_csv(file)

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from symepi.cli import common
-from symepi.cli.commands.simulate import spare_the_model
 
 ORDER = 60
 EXAMPLES = (
@@ -33,13 +32,13 @@ def command(
     ignore_events: Annotated[
         bool, typer.Option("--ignore-events", help="Export the flow between the model's events.")
     ] = False,
+    force: common.ForceOption = False,
 ) -> None:
     """Write a model as code for another solver, or as SBML."""
-    from symepi.codegen.export import export
+    from symepi.door.export import export
 
     loaded = common.load_model(model, values, initial=initial)
-    spare_the_model(loaded.source, output)
-    text = export(loaded, to, output, ignore_events=ignore_events)
+    text = export(loaded, to, output, ignore_events=ignore_events, force=force)
     for warning in loaded.warnings:
         common.warn(f"Warning: {warning}")
     if missing := [p.name for p in loaded.rate_parameters if p not in loaded.values]:

@@ -35,13 +35,13 @@ def command(
         float, typer.Option(metavar="X", help="Simulate X times as many events.")
     ] = 1.0,
     budget: common.BudgetOption = 5.0,
+    force: common.ForceOption = False,
 ) -> None:
     """Write the derivation, cross-checks and figures as LaTeX, HTML and PDF.
 
     Given a claims file or a manuscript in place of a model, write the audit of its formulas.
     """
-    from symepi.reporting.audit import is_claims_file
-    from symepi.reporting.report import CLAIMS_TAKE_NO_OPTIONS, report
+    from symepi.door.report import CLAIMS_TAKE_NO_OPTIONS, is_claims_file, report
 
     loaded: Model | str = model
     if not is_claims_file(model):
@@ -53,8 +53,7 @@ def command(
     with common.progress_bars() as progress:
         written = report(
             loaded, output, seed=seed, effort=effort, budget=budget, lattice=lattice,
-            per_edge=per_edge,
-            progress=progress,
+            per_edge=per_edge, force=force, progress=progress,
         )  # fmt: skip
     for note in written.notes:
         common.warn(note)

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from symepi.cli import common
-from symepi.errors import InputError
 
 ORDER = 20
 EXAMPLES = (
@@ -47,11 +46,6 @@ def tell(notes: Iterable[str], drawn_seed: int | None) -> None:
         common.warn(f"To repeat this result, give --seed {drawn_seed}.")
 
 
-def spare_the_model(source: str, output: Path | None) -> None:
-    if output and output.is_file() and Path(source).resolve() == output.resolve():
-        raise InputError(f"{output} is the model itself", "Choose another file to write.")
-
-
 def command(
     model: common.ModelArgument,
     until: Annotated[float, typer.Option(metavar="T", help="The last time.", show_default=False)],
@@ -78,12 +72,12 @@ def command(
     threads: ThreadsOption = None,
     scheduler: SchedulerOption = None,
     output: OutputOption = None,
+    force: common.ForceOption = False,
 ) -> None:
     """Simulate a model, and print CSV."""
-    from symepi.simulation.simulate import simulate
+    from symepi.door.simulate import simulate
 
     loaded = common.load_model(model, values, initial=initial)
-    spare_the_model(loaded.source, output)
     for warning in loaded.warnings:
         common.warn(f"Warning: {warning}")
     with common.progress_bars() as progress:
@@ -91,6 +85,6 @@ def command(
             loaded, method=method, until=until, points=points, runs=runs, size=size, seed=seed,
             summary=summary, step=step, cutoff=cutoff, lattice=lattice, side=side,
             per_edge=per_edge, sites=sites, threads=threads, client=scheduler,
-            output=output or sys.stdout, progress=progress,
+            output=output or sys.stdout, force=force, progress=progress,
         )  # fmt: skip
     tell(result.notes, result.seed if seed is None else None)

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from symepi._support import replacing
 from symepi.cli import common
 from symepi.errors import InputError
+from symepi.files.guard import Output
+from symepi.files.kinds import PICTURE, SNAPSHOT
 
 ORDER = 22
 EXAMPLES = (
@@ -46,10 +47,12 @@ def command(
     values: common.SetOption = None,
     initial: common.InitialOption = None,
     per_edge: common.PerEdgeOption = False,
+    force: common.ForceOption = False,
 ) -> None:
     """Draw one run on a lattice or a graph."""
     import numpy as np
 
+    from symepi.formats.graphs import read_lattice
     from symepi.reporting.drawing.pictures import MOST_PANELS, has_panels, picture
     from symepi.reporting.drawing.plots import render_figure
     from symepi.simulation.lattice.snapshots import take_snapshots
@@ -62,15 +65,18 @@ def command(
             f"cannot tell the format of {output}", "End it in .png, .pdf, .svg or .npz."
         )
     loaded = common.load_model(model, values, initial=initial)
-    panels = has_panels(space_of(lattice, side))
+    inputs = (*loaded.files, lattice, sites)
+    target = Output(output, SNAPSHOT if kind == "npz" else PICTURE, inputs, force)
+    graph = read_lattice(lattice)
+    panels = has_panels(space_of(graph, side))
     if panels and kind != "npz" and (points or 0) > MOST_PANELS:
         raise InputError(f"{points} panels are too many", f"Give at most {MOST_PANELS} --points.")
     request = Request(
         until, (4 if panels else 300) if points is None else points, method, seed=seed, step=step,
-        lattice=lattice, side=side, per_edge=per_edge, sites=sites,
+        lattice=graph, side=side, per_edge=per_edge, sites=sites,
     )  # fmt: skip
     shots = take_snapshots(loaded, request)
-    with replacing(output, binary=True) as file:
+    with target.open(binary=True) as file:
         if kind == "npz":
             np.savez_compressed(file, classes=shots.classes, times=shots.times, sites=shots.frames)
         else:

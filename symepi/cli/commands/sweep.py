@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -7,10 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from symepi._support import replacing
 from symepi.cli import common
 from symepi.cli.commands import simulate as shared
 from symepi.errors import InputError
+from symepi.files.guard import Output
+from symepi.files.kinds import PICTURE, TABLE
 
 ORDER = 25
 EXAMPLES = (
@@ -72,33 +74,38 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw it to a .pdf, .svg or .png file.")
     ] = None,
+    force: common.ForceOption = False,
 ) -> None:
     """Evaluate quantities, or an ensemble, over a grid of parameters."""
+    from symepi.door.sweep import sweep
     from symepi.reporting.drawing.sweep_plot import check_plot
-    from symepi.reporting.sweep import sweep
     from symepi.simulation.ensembles.grid import Grid
 
     loaded = common.load_model(
         model, values, initial=initial, infected=infected, disease_free=disease_free
     )
-    shared.spare_the_model(loaded.source, output)
+    inputs = (*loaded.files, lattice, sites)
+    table = None if output is None else Output(output, TABLE, inputs, force)
     grid = Grid.of(loaded, _axes(over))
     if plot is not None:
         check_plot(plot, (*grid.shape, points or 1))
+        Output(plot, PICTURE, inputs, force)
+        if output and os.path.realpath(output) == os.path.realpath(plot):
+            raise InputError(f"{plot} is both the table and the plot", "Give each its own file.")
     names = [name.strip() for part in quantity or [] for name in part.split(",")]
     options: dict[str, Any] = {
         "method": method, "runs": runs, "size": size, "seed": seed, "step": step, "cutoff": cutoff,
         "side": side, "sites": sites,
     }  # fmt: skip
-    with nullcontext(sys.stdout) if output is None else replacing(output) as file:
-        with common.progress_bars() as progress:
-            result = sweep(
-                loaded, grid.axes, names, until=until, points=points, lattice=lattice,
-                per_edge=per_edge, budget=budget, threads=threads, client=scheduler,
-                progress=progress, **{k: v for k, v in options.items() if v is not None},
-            )  # fmt: skip
+    with common.progress_bars() as progress:
+        result = sweep(
+            loaded, grid.axes, names, until=until, points=points, lattice=lattice,
+            per_edge=per_edge, budget=budget, threads=threads, client=scheduler,
+            progress=progress, **{k: v for k, v in options.items() if v is not None},
+        )  # fmt: skip
+    with table.open() if table else nullcontext(sys.stdout) as file:
         result.to_csv(file)
     doubts = [f"Warning: {warning}" for warning in loaded.warnings]
     shared.tell(dict.fromkeys([*doubts, *result.notes]), result.seed if seed is None else None)
     if plot is not None:
-        result.plot(plot)
+        result.plot(plot, force=force)

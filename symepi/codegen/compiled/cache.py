@@ -24,8 +24,8 @@ from types import CodeType, ModuleType
 import platformdirs
 
 from symepi import __version__
-from symepi._support import replacing
 from symepi.errors import InputError
+from symepi.files.writing import replacing
 
 _LOADING = threading.RLock()
 

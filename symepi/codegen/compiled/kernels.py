@@ -5,21 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from types import ModuleType
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
 from symepi.codegen import adapters, program, python
 from symepi.codegen.compiled.cache import load_module
-from symepi.codegen.compiled.quantities import CompiledQuantity
 from symepi.codegen.listing import Listing
 from symepi.codegen.start import Array, size_of, start_of
-from symepi.derivation.quantity import Quantity
 from symepi.errors import InputError, suggest
-from symepi.formats.load import ModelLike, load
 from symepi.model import Model
 
-__all__ = ["Array", "Kernel", "Kernels", "compile", "interpreted", "parameter_values"]
+__all__ = ["Array", "Kernel", "Kernels", "between_events", "interpreted", "parameter_values"]
 
 Kernel = Callable[..., Array]
 
@@ -155,16 +152,3 @@ class Kernels(ModuleType):
     def _with_values(self) -> Model:
         parameter_values(self._model)
         return self._model
-
-
-@overload
-def compile(model: Quantity) -> CompiledQuantity: ...
-@overload
-def compile(model: ModelLike, *, ignore_events: bool = False) -> Kernels: ...
-def compile(
-    model: ModelLike | Quantity, *, ignore_events: bool = False
-) -> Kernels | CompiledQuantity:
-    """A model as numba functions, cached on disk; or a derived quantity as a function of arrays."""
-    if isinstance(model, Quantity):
-        return CompiledQuantity(model)
-    return Kernels(between_events(load(model), ignore_events))

@@ -17,8 +17,8 @@ import numba
 from numba.core.dispatcher import Dispatcher
 from numba.core.serialize import dumps
 
-from symepi._support import replacing
 from symepi.errors import InputError
+from symepi.files.writing import replacing
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from symepi._support import replacing
 from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.reporting.document import Figure
@@ -80,8 +79,7 @@ def _arranged(
     return [(names[k], axes[names[k]][orders[k]]) for k in shown], arrays
 
 
-def write_plot(path: Path, axes: Mapping[str, Array], columns: Mapping[str, Array]) -> None:
-    kind = check_plot(path, [len(values) for values in axes.values()])
+def draw_sweep(axes: Mapping[str, Array], columns: Mapping[str, Array], kind: str) -> bytes:
     shown, arrays = _arranged(axes, columns)
     drawn = [name for name in arrays if not name.endswith("-sd")]
     names, as_map = drawn[:_MOST_PANELS], len(shown) == 2 and len(shown[1][1]) > _MOST_CURVES
@@ -104,6 +102,4 @@ def write_plot(path: Path, axes: Mapping[str, Array], columns: Mapping[str, Arra
             canvas.suptitle(f"The first {len(names)} of {len(drawn)} columns")
 
     figure = Figure("sweep", (), draw, (1 + 3.0 * across, 0.4 + 2.6 * down))
-    picture = render_figure(figure, (kind,))[kind]
-    with replacing(path, binary=True) as file:
-        file.write(picture)
+    return render_figure(figure, (kind,))[kind]

@@ -9,10 +9,11 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from symepi._support import Progress, no_progress, replacing
-from symepi.errors import InputError
+from symepi._support import Progress, no_progress
+from symepi.files.writing import tidying
 from symepi.reporting.document import Document, Figure
 from symepi.reporting.drawing.plots import render_figure
+from symepi.reporting.render.folder import Folder, sealed
 from symepi.reporting.render.html import render_html
 from symepi.reporting.render.latex import render_latex
 
@@ -31,18 +32,7 @@ class Report:
     notes: tuple[str, ...] = ()
 
 
-def check_writable(directory: Path) -> None:
-    """Fail before the long work, not after it."""
-    existing = next(
-        folder for folder in (directory, *directory.absolute().parents) if os.path.exists(folder)
-    )
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(
-            f"cannot write to the folder {directory}", "Choose a folder that you can write to."
-        )
-
-
-def publish(document: Document, directory: Path, progress: Progress = no_progress) -> Report:
+def publish(document: Document, folder: Folder, progress: Progress = no_progress) -> Report:
     """Everything is rendered before anything is written."""
     figures = [block for block in document.blocks if isinstance(block, Figure)]
     files, pictures, notes = {"report.tex": render_latex(document).encode()}, {}, []
@@ -55,20 +45,16 @@ def publish(document: Document, directory: Path, progress: Progress = no_progres
         )
     progress("Drawing", len(figures), len(figures))
     pdf = _typeset(files)
-    files["report.html"] = render_html(document, pictures).encode()
+    files["report.html"] = sealed(render_html(document, pictures).encode(), files["report.tex"])
     if isinstance(pdf, bytes):
         files["report.pdf"] = pdf
     else:
         notes.append(f"There is no PDF: {pdf}")
-    for name, content in files.items():
-        with replacing(directory / name, binary=True) as file:
-            file.write(content)
-    if notes:
-        (directory / "report.pdf").unlink(missing_ok=True)  # it would be of an earlier report
+    folder.write(files)
     return Report(
-        directory / "report.tex",
-        directory / "report.html",
-        None if notes else directory / "report.pdf",
+        folder.path / "report.tex",
+        folder.path / "report.html",
+        None if notes else folder.path / "report.pdf",
         notes=tuple(notes),
     )
 
@@ -84,7 +70,7 @@ def _typeset(files: dict[str, bytes]) -> bytes | str:
         "-no-shell-escape",
         "report.tex",
     ]
-    with tempfile.TemporaryDirectory(prefix="symepi-") as name:
+    with tidying(), tempfile.TemporaryDirectory(prefix="symepi-") as name:
         folder = Path(name)
         (folder / "figures").mkdir()
         for path, content in files.items():

@@ -16,14 +16,8 @@ from symepi.simulation.ensembles.summary import Moments, Summary
 from symepi.simulation.ensembles.workers import Parcel, Workers, in_order, open_workers
 from symepi.simulation.outputs import column_names, with_outputs
 from symepi.simulation.result import Result
-from symepi.simulation.setup import Setup
-from symepi.simulation.tables import header_line, run_lines
-
-#: `batch(first, count)` gives runs first, first + 1, ... as (run, time, class), in the units of
-#: the classes. It releases the GIL, and a run depends only on the seed and its own number.
-#: If it has a `grain`, it works best on multiples of so many runs.
-Batch = Callable[[int, int], Array]
-Prepare = Callable[[Setup], Batch]
+from symepi.simulation.setup import Prepare, Setup
+from symepi.simulation.tables import header_line, labels, run_lines
 
 #: What a batch should take, in seconds, on a thread and on a cluster.
 _LOCAL_SECONDS, _REMOTE_SECONDS = 0.1, 1.0
@@ -122,7 +116,8 @@ class Ensemble:
         if self._paths is not None:
             self._paths[share.first : share.first + share.count] = share.paths
         if self._file is not None:
-            self._file.write("" if share.first else header_line(["run", "time", *self._columns]))
+            if not share.first:
+                self._file.write(header_line(labels(["run", "time"], self._columns)))
             self._file.write(share.lines)
         return share.first + share.count
 

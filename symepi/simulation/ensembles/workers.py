@@ -17,8 +17,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Protocol, TypeVar
 
 from symepi import __version__
+from symepi._support import whole
 from symepi.errors import InputError, SymepiError
-from symepi.simulation.request import whole
 
 T = TypeVar("T")
 

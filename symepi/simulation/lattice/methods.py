@@ -13,7 +13,6 @@ from symepi.errors import InputError
 from symepi.model.local import local_rules
 from symepi.simulation.chance.streams import open_stream
 from symepi.simulation.compiling import borrowing
-from symepi.simulation.ensembles.ensemble import Batch
 from symepi.simulation.ensembles.workers import stop_if_cancelled
 from symepi.simulation.lattice.bulk import hurry
 from symepi.simulation.lattice.exact import FROZEN, INFECTED, NO_LIMIT, advance
@@ -29,7 +28,7 @@ from symepi.simulation.lattice.tables import (
     tables_of,
     world_of,
 )
-from symepi.simulation.setup import Setup
+from symepi.simulation.setup import Batch, Setup
 
 #: With so many sites, a run comes back to Python at each recorded time, where it can be cancelled.
 _LARGE = 100_000

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symepi.errors import InputError, suggest
-from symepi.formats.graphs import read_lattice
 from symepi.model.graph import Graph
 
 Bytes = NDArray[np.uint8]
@@ -83,19 +82,17 @@ class Space:
         return cells
 
 
-def space_of(lattice: Any, side: int | None = None) -> Space:
-    """From a lattice's name, an edge-list file or a networkx graph."""
-    graph = read_lattice(lattice)
-    if not isinstance(graph, Graph):
-        if graph not in STEPS:
+def space_of(lattice: str | Graph | None, side: int | None = None) -> Space:
+    if not isinstance(lattice, Graph):
+        if lattice is None or lattice not in STEPS:
             raise InputError(
                 f'"{lattice}" is neither a lattice nor an edge-list file',
                 suggest(str(lattice), STEPS, "lattices"),
             )
-        return periodic(graph, DEFAULT_SIDES[graph] if side is None else side)
+        return periodic(lattice, DEFAULT_SIDES[lattice] if side is None else side)
     if side is not None:
         raise InputError("a graph has no side", "Leave out --side.")
-    return _of_graph(graph)
+    return _of_graph(lattice)
 
 
 def periodic(name: str, side: int) -> Space:

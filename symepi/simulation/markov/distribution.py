@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
@@ -18,11 +18,12 @@ from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.derivation.outbreak.start import infected_hosts
 from symepi.derivation.reading.infection import gain, infection
 from symepi.errors import InputError, NotDerivable, suggest
-from symepi.formats.load import ModelLike, load
+from symepi.model import Model
 from symepi.simulation.markov.absorption import Absorption, never_ends
 from symepi.simulation.markov.evolve import evolve
 from symepi.simulation.markov.space import Chain, Rules, build, truncated, truncation_note
 from symepi.simulation.setup import Setup, size_of, start_of
+from symepi.simulation.tables import labels
 
 _WITHOUT_CLASSES = ("final-size", "extinction-time")
 KINDS = (*_WITHOUT_CLASSES, "final", "quasi-stationary", "state")
@@ -47,7 +48,7 @@ class Distribution:
         if not self.columns:
             writer.writerows([("mean", "sd"), (f"{self.mean_time:.12g}", f"{self.sd_time:.12g}")])
             return
-        writer.writerow([*self.columns, "probability"])
+        writer.writerow([*labels(["probability"], self.columns)[1:], "probability"])
         rows = zip(self.counts.tolist(), self.probabilities, strict=True)
         writer.writerows([*counts, f"{probability:.12g}"] for counts, probability in rows)
 
@@ -162,22 +163,13 @@ def _solve(setup: Setup, of: str, shown: Sequence[sp.Symbol]) -> Distribution:
 
 
 def distribution(
-    model: ModelLike,
-    of: str = "final-size",
-    *,
-    classes: Sequence[str] | None = None,
-    until: float | None = None,
-    size: float | None = None,
-    values: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
-    cutoff: int | None = None,
+    model: Model,
+    of: str,
+    classes: Sequence[str] | None,
+    until: float | None,
+    size: float | None,
+    cutoff: int | None,
 ) -> Distribution:
-    """An exact distribution in head counts, from the master equation.
-
-    `of` is "final-size" (the cases until infection dies out), "final" (the state then),
-    "extinction-time" (its mean and sd), "quasi-stationary", or "state" (at the time `until`).
-    `classes` names those to tabulate; the others are summed out.
-    """
     if of not in KINDS:
         raise InputError(f'there is no distribution "{of}"', suggest(of, KINDS, "distributions"))
     if (of == "state") != (until is not None):
@@ -187,14 +179,14 @@ def distribution(
     for name, number in (("until", until), ("size", size)):
         if number is not None and not (number > 0 and math.isfinite(number)):
             raise InputError(f"{name} is {number}", "Give a number above 0.")
-    loaded, of_classes = load(model, values=values, initial=initial), of not in _WITHOUT_CLASSES
+    of_classes = of not in _WITHOUT_CLASSES
     if classes is not None and not of_classes:
         raise InputError(f"the {of} has no classes to choose from", "Leave the classes out.")
-    if loaded.depends_on_time and of != "state":
+    if model.depends_on_time and of != "state":
         raise InputError("the rates change in time", "Give --of state --until T.")
     names = [classes] if isinstance(classes, str) else classes
-    shown = list(dict.fromkeys(map(loaded.class_named, names))) if names else list(loaded.classes)
-    parameters, (start, notes) = parameter_values(loaded), start_of(loaded)
-    times, size = np.array([0, until or 1.0]), size or size_of(loaded, start)
-    setup = Setup(loaded, times, parameters, start, size, cutoff=cutoff, notes=notes)
+    shown = list(dict.fromkeys(map(model.class_named, names))) if names else list(model.classes)
+    parameters, (start, notes) = parameter_values(model), start_of(model)
+    times, size = np.array([0, until or 1.0]), size or size_of(model, start)
+    setup = Setup(model, times, parameters, start, size, cutoff=cutoff, notes=notes)
     return _solve(setup, of, shown if of_classes else [])

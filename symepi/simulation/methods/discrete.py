@@ -18,8 +18,7 @@ from symepi.codegen.compiled.kernels import Array, interpreted
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.outbreak.start import rates_at_totals
 from symepi.simulation import stepping
-from symepi.simulation.ensembles.ensemble import Batch
-from symepi.simulation.setup import Setup
+from symepi.simulation.setup import Batch, Setup
 
 #: Where the rates have no known bound: the chance of an event in a step, at the busiest time.
 _CHANCE, _CHANCE_IF_TIMED = 1e-3, 0.05

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from symepi.codegen import program
 from symepi.codegen.compiled.kernels import Array, interpreted
 from symepi.simulation import stepping
-from symepi.simulation.ensembles.ensemble import Batch
-from symepi.simulation.setup import Setup
+from symepi.simulation.setup import Batch, Setup
 
 #: The default step, and the longest that draws no warning, in units of the fastest time scale.
 _FINE, _COARSE = 0.04, 0.5

@@ -7,14 +7,13 @@ import functools
 import numpy as np
 
 from symepi.codegen.compiled.kernels import Array
-from symepi.simulation.ensembles.ensemble import Batch
 from symepi.simulation.ensembles.workers import stop_if_cancelled
 from symepi.simulation.exact import direct, graph, timed
 from symepi.simulation.exact.faults import Watch
 from symepi.simulation.exact.job import Driver, Job
 from symepi.simulation.exact.native import register_lanes
 from symepi.simulation.outputs import with_outputs
-from symepi.simulation.setup import Setup
+from symepi.simulation.setup import Batch, Setup
 
 #: With fewer reactions, a dependency graph cannot repay its upkeep.
 _FEWEST_FOR_GRAPH = 24

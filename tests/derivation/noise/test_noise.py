@@ -7,8 +7,8 @@ from formulas import same
 from scipy.integrate import quad, solve_ivp
 
 import symepi
+from symepi import distribution
 from symepi.algebra.numeric.precision import mp
-from symepi.simulation.markov.distribution import distribution
 
 SOUZA = {"a": 0.05, "b": 0.55, "c": 0.40}
 SEIRS = "S + I -> E + I : b; E -> I : k; I -> R : c; R -> S : a"

@@ -108,5 +108,5 @@ def test_no_command_writes_over_its_model(command, tmp_path, cli):
     path = tmp_path / "model.txt"
     path.write_text("X -> : d")
     result = cli(*command.split(), str(path), "--set", "d=1", "-o", str(path))
-    assert result.status == 2 and "the model itself" in result.err
+    assert result.status == 2 and "is an input" in result.err
     assert path.read_text() == "X -> : d"

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 import symepi
-from symepi.reporting.audit import audit
+from symepi import report
 
 ROOT = Path(__file__).resolve().parents[3]
 MODEL = 'reactions = "S + I -> 2 I : b; I -> S : c"\n[symbols]\nS = "x"\nI = "y"\n'
@@ -155,7 +155,7 @@ def test_the_audit_shows_the_formula_and_keeps_markup_out(write, tmp_path):
         '[[claim]]\nid = "<b>\\\\input{x}"\nquantity = "R0"\nnote = "50% & <i>"\n'
         "latex = '\\int \\input{secret} = b/c'\n"
     )
-    written = audit(
+    written = report(
         write('model = "sis"\n' + WRONG.replace("y^", "I^") + hostile), tmp_path / "out"
     )
     tex, html = written.tex.read_text(), written.html.read_text()

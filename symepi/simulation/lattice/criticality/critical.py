@@ -6,12 +6,10 @@ import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from symepi._support import Progress, no_progress
+from symepi._support import Progress, whole
 from symepi.codegen.compiled.cache import cache_directory
 from symepi.errors import InputError, Place, suggest
-from symepi.formats.load import ModelLike, load
 from symepi.formats.model_file import read_amount
 from symepi.model import Model
 from symepi.simulation.ensembles.workers import check_workers, open_workers
@@ -20,7 +18,6 @@ from symepi.simulation.lattice.criticality.result import Criticality
 from symepi.simulation.lattice.criticality.sampler import Sampler
 from symepi.simulation.lattice.criticality.study import Study
 from symepi.simulation.lattice.space import periodic
-from symepi.simulation.request import whole
 
 #: At an effort of 1.
 _ATTEMPTS = 1e9
@@ -28,42 +25,43 @@ _SIDES = {"chain": 2**20, "square": 4096, "triangular": 4096, "cubic": 400}
 _SMALLEST_SIDE = 16
 
 
-def critical(
-    model: ModelLike,
-    *,
+def line_of(
+    model: Model,
     lattice: str,
-    vary: str | None = None,
-    values: Mapping[str, Any] | None = None,
-    along: Mapping[str, str] | None = None,
-    between: tuple[float, float] | None = None,
-    per_edge: bool = False,
-    side: int | None = None,
-    effort: float = 1.0,
-    static: bool = True,
-    seed: int = 1,
-    threads: int | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-    progress: Progress = no_progress,
-) -> Criticality:
-    """The critical value of the parameter `vary` on a lattice, and the critical exponents.
+    side: int | None,
+    per_edge: bool,
+    vary: str | None,
+    along: Mapping[str, str],
+) -> Line:
+    """The line through the parameters on which the critical point is sought."""
+    if not (isinstance(lattice, str) and lattice in _SIDES):
+        raise InputError(
+            f'critical exponents need a regular lattice, and "{lattice}" is none',
+            suggest(str(lattice), _SIDES, "lattices"),
+        )
+    side = _SIDES[lattice] if side is None else whole("side", side, _SMALLEST_SIDE, 2**31)
+    return Line(_tied(model, along), vary, periodic(lattice, side), per_edge)
 
-    `along` ties other parameters to it, as in {"b": "1 - a - c"}. `effort` is the work, in units
-    of 10^9 attempted events. Without `static`, beta and beta/nu are left out. The result depends
-    on `seed`, but not on `threads`. A call that was interrupted resumes when it is made again;
-    `checkpoint` names a folder in which the runs are kept even after it has finished.
-    """
-    _check(lattice, effort, between)
+
+def locate(
+    line: Line,
+    between: tuple[float, float] | None,
+    effort: float,
+    static: bool,
+    seed: int,
+    threads: int | None,
+    checkpoint: Path | None,
+    progress: Progress,
+) -> Criticality:
+    _check(effort, between)
     check_workers(threads, None)
     seed = whole("seed", seed, 0, 2**63 - 1)
-    side = _SIDES[lattice] if side is None else whole("side", side, _SMALLEST_SIDE, 2**31)
-    space = periodic(lattice, side)
-    line = Line(_tied(load(model, values=values), along or {}), vary, space, per_edge)
     budget = effort * _ATTEMPTS
 
     def report(spent: float) -> None:
         progress("Spreading runs", min(999, int(1000 * spent / budget)), 1000)
 
-    folder = _own_folder() if checkpoint is None else Path(checkpoint)
+    folder = _own_folder() if checkpoint is None else checkpoint
     with open_workers(threads, None) as workers:
         report(0)
         sampler = Sampler(line, seed, workers, folder, report)
@@ -74,12 +72,7 @@ def critical(
     return found
 
 
-def _check(lattice: Any, effort: float, between: tuple[float, float] | None) -> None:
-    if not (isinstance(lattice, str) and lattice in _SIDES):
-        raise InputError(
-            f'critical exponents need a regular lattice, and "{lattice}" is none',
-            suggest(str(lattice), _SIDES, "lattices"),
-        )
+def _check(effort: float, between: tuple[float, float] | None) -> None:
     if not 1e-3 <= effort <= 1e6:
         raise InputError(f"effort is {effort}", "Give a number from 0.001 to 1000000.")
     if between is not None and not (len(between) == 2 and between[0] != between[1]):

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from symepi import __version__
-from symepi._support import replacing
 from symepi.codegen.compiled.kernels import Array
+from symepi.files.writing import replacing
 from symepi.simulation.ensembles.workers import Workers, in_order
 from symepi.simulation.lattice.criticality import spreading
 from symepi.simulation.lattice.criticality.line import Line, Point

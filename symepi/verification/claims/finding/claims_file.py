@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from symepi.errors import InputError, Place
+from symepi.files.inputs import note_input
 from symepi.formats.latex import read_macros
 from symepi.formats.load import load
 from symepi.formats.model_file import check_format
@@ -51,7 +52,10 @@ def beside(name: str, place: Place) -> str:
     """The path of the file of this name beside the one at `place`; else the name itself."""
     path = Path(place.source).parent / name
     is_path = len(name) < 250 and "\0" not in name and (path.is_file() or path.suffix == ".toml")
-    return str(path) if is_path else name
+    if not is_path:
+        return name
+    note_input(path)
+    return str(path)
 
 
 def holds_claims(text: str) -> bool:

@@ -1,0 +1,76 @@
+"""`symepi.report`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from symepi._support import Progress, no_progress
+from symepi.derivation.derivation import DEFAULT_BUDGET
+from symepi.door.derive import derive
+from symepi.errors import InputError
+from symepi.files.inputs import recording
+from symepi.formats.load import ModelLike
+from symepi.formats.text import read_text
+from symepi.formats.toml import TomlFile
+from symepi.model import Model
+from symepi.reporting.audit import audit
+from symepi.reporting.render.folder import Folder
+from symepi.reporting.render.publish import Report
+from symepi.reporting.report import model_report
+from symepi.verification.claims.check import has_claims, read_ledger, read_ledgers
+from symepi.verification.trial import Trial
+
+CLAIMS_TAKE_NO_OPTIONS = (
+    "the audit of a claims file takes its models as the file names them",
+    "Put values, the lattice and the like into the file.",
+)
+
+
+def report(
+    model: ModelLike,
+    directory: str | os.PathLike[str],
+    *,
+    values: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    effort: float = 1.0,
+    budget: float = DEFAULT_BUDGET,
+    lattice: str | None = None,
+    per_edge: bool = False,
+    force: bool = False,
+    progress: Progress = no_progress,
+) -> Report:
+    """Write `report.tex` with its figures, `report.html`, and `report.pdf` where TeX is installed.
+
+    For a claims file or a manuscript, the report is an audit of its formulas.
+    `effort` multiplies the number of events that the cross-checks may simulate.
+    Without `force`, no file is replaced but those of an earlier report.
+    """
+    if not (0 < effort < float("inf") and 0 <= seed < 2**62):
+        raise InputError("the effort or the seed is out of range", "Give positive numbers.")
+    if not isinstance(model, Model) and is_claims_file(model):
+        if values or lattice or per_edge:
+            raise InputError(*CLAIMS_TAKE_NO_OPTIONS)
+        with recording() as inputs:
+            (ledger,) = read_ledgers([Path(model)])
+        folder = Folder(directory, inputs, force)
+        return audit(ledger, folder, progress, budget=budget, seed=seed, effort=effort)
+    with recording() as inputs:
+        derived = derive(model, values=values, budget=budget, lattice=lattice, per_edge=per_edge)
+        source = Path(derived.model.source)
+        own = read_ledger(source) if os.path.isfile(source) and has_claims(source) else None
+    folder = Folder(directory, (*derived.model.files, *inputs), force)
+    return model_report(Trial(derived, seed, effort, progress), own, folder)
+
+
+def is_claims_file(path: str | os.PathLike[str]) -> bool:
+    """Whether a path is a manuscript, or a file of claims that is not itself a model."""
+    if not os.path.isfile(path):
+        return False
+    suffix = Path(path).suffix.lower()
+    if suffix != ".toml":
+        return suffix == ".tex" and has_claims(Path(path))
+    data = TomlFile(read_text(Path(path)), str(path)).data
+    return "reactions" not in data and ("claim" in data or "model" in data)
