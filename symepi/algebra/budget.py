@@ -1,63 +1,61 @@
 """Limits on algebra, so that nothing hangs.
 
-Python code is interrupted by a watchdog thread, which works off the main thread and on every
-platform. Compiled code cannot be interrupted, so `field.py` refuses operands that are too large.
+A step is limited twice. The polynomial arithmetic, the evaluators and the printers count their
+work with `spend`, and a step that passes its count stops at the same place on every machine.
+What is not counted, such as sympy's own work, is stopped by the clock of the step's thread.
+Compiled code cannot be stopped at all, so `field.py` refuses operands that are too large.
+
+A step is stopped by an exception that only `within` catches. So whatever the step was about to
+cache is dropped, and is worked out afresh when it is next asked for.
 """
 
 from __future__ import annotations
 
-import ctypes
+import contextvars
+import sys
 import threading
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from symepi.algebra.numeric.precision import mp
+from symepi.algebra.watchdog import Limit, Stopped, Worker, watch
+
 T = TypeVar("T")
 
-_POLL_SECONDS = 0.05
+#: The counted work that a second of budget buys. A unit takes about a microsecond, so that the
+#: count ends before the clock does, even with some uncounted work or on a slower machine.
+WORK_PER_SECOND = 500_000
 
 
 class TooHard(Exception):
-    """A step was given up: it outran its time, or its operands grew too large."""
+    """A step was given up: it outran its budget, or its operands grew too large."""
 
 
-def _raise_in(thread: int, error: type[BaseException] | None) -> None:
-    pending = None if error is None else ctypes.py_object(error)
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), pending)
+class _Thread(threading.local):
+    def __init__(self) -> None:
+        self.worker = Worker()
+
+
+_thread = _Thread()
+
+
+def spend(work: float) -> None:
+    """Count work that is about to be done, and stop the step that cannot afford it."""
+    worker = _thread.worker
+    worker.spent += work
+    if worker.limits and worker.spent > worker.limits[-1].least_work:
+        limit = next(limit for limit in worker.limits if worker.spent > limit.work)
+        worker.spent -= work
+        limit.reason = f"it is more work than a budget of {limit.seconds:g} s allows"
+        raise Stopped
 
 
 def within(seconds: float, step: Callable[[], T]) -> T:
-    """Run `step`, or raise `TooHard` once it has used `seconds` of processor time.
+    """Run `step`, or raise `TooHard` once it has used the work or the time of `seconds`.
 
-    Processor time, so that a busy machine gives the same results as an idle one. Calls nest.
+    The time is this thread's processor time, so a busy machine changes nothing. Calls nest.
     """
-
-    class Expired(BaseException):
-        """Private to this call, and no `Exception`, so that nothing in between swallows it."""
-
-    worker, deadline = threading.get_ident(), time.process_time() + seconds
-    finished, firing = threading.Event(), threading.Lock()
-
-    def watch() -> None:
-        pause = _POLL_SECONDS
-        while not finished.wait(pause):
-            with firing:
-                if time.process_time() > deadline and not finished.is_set():
-                    _raise_in(worker, Expired)
-                    pause = 1.0  # again only if a finaliser swallowed the first one
-
-    try:
-        threading.Thread(target=watch, daemon=True).start()
-        try:
-            return step()
-        finally:
-            with firing:
-                finished.set()
-    except Expired:
-        finished.set()
-        raise TooHard(f"it did not finish within {seconds:g} s") from None
-    except RecursionError:
-        raise TooHard("its expressions nest too deeply") from None
+    return _limited(seconds, seconds * WORK_PER_SECOND, step)
 
 
 def attempt(seconds: float, step: Callable[[], T]) -> T | None:
@@ -66,3 +64,61 @@ def attempt(seconds: float, step: Callable[[], T]) -> T | None:
         return within(seconds, step)
     except TooHard:
         return None
+
+
+def _limited(seconds: float, work: float, step: Callable[[], T]) -> T:
+    worker, precision, handled = _thread.worker, mp.prec, sys.exception()
+    outer, work = worker.limits, worker.spent + work
+    least_work = min(work, outer[-1].least_work) if outer else work
+    limit = Limit(seconds, worker.own_time() + seconds, work, least_work, id(sys._getframe()))
+    running = threading.Lock()
+    try:
+        running.acquire()
+        try:
+            if not outer:
+                watch(worker, running)
+            worker.limits = (*outer, limit)
+            return contextvars.copy_context().run(step)
+        finally:
+            worker.limits = outer  # before any call: from here on, the watchdog leaves it alone
+            running.release()
+            worker.own_time()  # a stop that is already on its way arrives in this call
+    except Stopped as stop:
+        mp.prec = precision
+        _pass_on_interrupt(stop, handled)
+        if any(other.reason for other in outer):
+            raise
+        raise TooHard(limit.reason) from None
+    except RecursionError:
+        mp.prec = precision
+        raise TooHard("its expressions nest too deeply") from None
+
+
+def _pass_on_interrupt(stop: BaseException | None, handled: BaseException | None) -> None:
+    """A stop that arrives while Ctrl-C unwinds the step must not take its place."""
+    while stop is not None and stop is not handled:
+        if isinstance(stop, (KeyboardInterrupt, SystemExit)):
+            raise stop from None
+        stop = stop.__context__
+
+
+class Allowance:
+    """A budget for many steps together.
+
+    Each may use half of what is left, and `least` seconds in any case. So hard steps cannot starve
+    the easy ones after them, and n steps take at most `seconds` + n `least`.
+    """
+
+    def __init__(self, seconds: float, least: float) -> None:
+        self._seconds, self._work, self._least = seconds, seconds * WORK_PER_SECOND, least
+
+    def run(self, step: Callable[[], T]) -> T:
+        """The result of `step`. Raises `TooHard` if it needs more than its share."""
+        worker = _thread.worker
+        began, spent = worker.own_time(), worker.spent
+        try:
+            seconds = max(self._seconds / 2, self._least)
+            return _limited(seconds, max(self._work / 2, self._least * WORK_PER_SECOND), step)
+        finally:
+            self._seconds -= worker.own_time() - began
+            self._work -= worker.spent - spent

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -12,11 +11,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import sympy as sp
 
 from symepi._support import Progress, no_progress
-from symepi.algebra.budget import TooHard, attempt, within
+from symepi.algebra.budget import Allowance, TooHard, attempt, spend, within
 from symepi.algebra.rational.field import MAX_TERMS, at_most
 from symepi.algebra.rational.tidy import tidy
 from symepi.algebra.signs.zero import vanishes_numerically
-from symepi.derivation.quantity import Quantity
+from symepi.derivation.quantity import LEFT_OUT, Quantity
 from symepi.derivation.registry import MOST_LISTED, Family, Topic, families, family_of, topics
 from symepi.errors import InputError, NotDerivable, SelfCheckError, suggest
 from symepi.model import Model
@@ -27,8 +26,14 @@ T = TypeVar("T")
 P = ParamSpec("P")
 
 DEFAULT_BUDGET = 5.0
-#: A whole quantity may take this many step budgets, and so may the listing of one family.
+#: A whole quantity may take this many step budgets.
 _STEPS = 6
+#: A full derivation may take this many, and then this share of one for each family that is left.
+_WHOLE, _LEAST = 8, 0.04
+#: The same for the numbers and the printing of all its quantities.
+_SHOWING, _LEAST_SHOWING = 6, 0.01
+#: A budget below this hurries the search for closed forms, but shortens nothing else.
+_SHORTEST = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,8 @@ class Derivation:
         self.model, self.budget, self.lattice, self.per_edge = model, budget, lattice, per_edge
         self.region, self.notation = model.region, Notation(model)
         self._known: dict[Hashable, Any] = {}
+        self._unfinished: set[str] = set()
+        self._is_closed, self._span = False, max(budget, _SHORTEST)
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model.name!r}>"
@@ -91,14 +98,18 @@ class Derivation:
 
     def _member(self, family: Family, arguments: tuple[Any, ...]) -> Quantity:
         def compute() -> Quantity:
-            quantity = self._bounded(lambda: family.compute(self, *arguments))
-            return replace(quantity, name=family.name(arguments), model=self.model)
+            if self._is_closed and family.pattern in self._unfinished:
+                raise NotDerivable(LEFT_OUT)
+            quantity = family.compute(self, *arguments)
+            spend(quantity.size)  # whoever reads it will walk through it
+            own = Allowance(0, _STEPS * self._span)
+            return replace(quantity, name=family.name(arguments), model=self.model, allowance=own)
 
-        return self.remember((family.pattern, arguments), compute)
+        return self.remember((family.pattern, arguments), lambda: self._bounded(compute))
 
     def _bounded(self, work: Callable[[], T]) -> T:
         try:
-            return within(_STEPS * self.budget, work)
+            return within(_STEPS * self._span, work)
         except TooHard as error:
             raise NotDerivable(f"the algebra was given up: {error}") from None
 
@@ -139,44 +150,64 @@ class Derivation:
     ) -> list[Section]:
         """Everything, topic by topic; or `only` some names, where a stem means its whole family."""
         if only is not None:
-            return self._chosen(list(only))
-        found, count = [], len(topics())
-        for done, topic in enumerate(topics()):
-            progress("Deriving", done, count)
-            results = [(f, result) for f in topic.families for result in self.family(f)]
+            return self._chosen(list(only), progress)
+        allowance = Allowance(_WHOLE * self._span, _LEAST * self._span)
+        showing = Allowance(_SHOWING * self._span, _LEAST_SHOWING * self._span)
+        found, done, count = [], itertools.count(), len(families())
+        for topic in topics():
+            results = []
+            for family in topic.families:
+                progress("Deriving", next(done), count)
+                results += [
+                    (family, replace(r, allowance=showing) if isinstance(r, Quantity) else r)
+                    for r in self._listed(family, allowance)
+                ]
             found += [Section(topic.title, tuple(results))] if results else []
         progress("Deriving", count, count)
         return found
 
     def family(self, family: Family) -> Iterator[Quantity | Missing]:
-        """The members of a family, within limits on their number and their time."""
-        start, ask = time.process_time(), "ask for them by name"
-        try:
-            members = self._bounded(
-                lambda: list(itertools.islice(family.members(self), MOST_LISTED + 1))
-            )
-        except NotDerivable as refusal:
-            yield Missing(family.stem, str(refusal))
-            return
-        if len(members) > MOST_LISTED:
-            yield Missing(family.stem, f"there are too many to list: {ask}")
-            return
-        for arguments in members:
-            if time.process_time() - start > _STEPS * self.budget:
-                yield Missing(family.stem, f"the rest would take too long to list: {ask}")
-                return
-            try:
-                yield self._member(family, arguments)
-            except NotDerivable as refusal:
-                yield Missing(family.name(arguments), str(refusal))
+        """The members of a family, within limits on their number and their work."""
+        return iter(self._listed(family, Allowance(0, _STEPS * self._span)))
 
-    def _chosen(self, names: list[str]) -> list[Section]:
+    def _listed(self, family: Family, allowance: Allowance) -> list[Quantity | Missing]:
+        """What passes the allowance is named but not remembered, so it can still be asked for."""
+        found: list[Quantity | Missing] = []
+
+        def work() -> None:
+            members = self._members(family, MOST_LISTED + 1)
+            if len(members) > MOST_LISTED:
+                raise NotDerivable("there are too many to list: ask for them by name")
+            for arguments in members:
+                try:
+                    found.append(self._member(family, arguments))
+                except NotDerivable as refusal:
+                    found.append(Missing(family.name(arguments), str(refusal)))
+
+        try:
+            allowance.run(work)
+        except NotDerivable as refusal:
+            found.append(Missing(family.stem, str(refusal)))
+        except TooHard:
+            self._unfinished.add(family.pattern)
+            found.append(Missing(family.stem, f"in part, {LEFT_OUT}" if found else LEFT_OUT))
+        return found
+
+    def _members(self, family: Family, most: int | None = None) -> list[tuple[Any, ...]]:
+        return self._bounded(lambda: list(itertools.islice(family.members(self), most)))
+
+    def close(self) -> None:
+        """From now on, refuse at once what the full derivation had to leave out."""
+        self._is_closed = True
+
+    def _chosen(self, names: list[str], progress: Progress) -> list[Section]:
         whole = {family.stem: family for family in families() if family.slots}
         whole = {k: f for k, f in whole.items() if all(g.pattern != k for g in families())}
         asked = [(whole[name], None) if name in whole else self._resolve(name) for name in names]
         by_topic: dict[Topic, list[tuple[Family, Quantity | Missing]]] = {}
-        for family, arguments in asked:
-            members = family.members(self) if arguments is None else [arguments]
+        for done, (family, arguments) in enumerate(asked):
+            progress("Deriving", done, len(asked))
+            members = self._members(family) if arguments is None else [arguments]
             topic = next(topic for topic in topics() if family in topic.families)
             shown = replace(family, shown=True, symmetric=False)
             for member in members:
@@ -184,6 +215,7 @@ class Derivation:
                     by_topic.setdefault(topic, []).append((shown, self._member(family, member)))
                 except NotDerivable as refusal:
                     raise NotDerivable(f"{family.name(member)}: {refusal}") from None
+        progress("Deriving", len(asked), len(asked))
         return [Section(topic.title, tuple(results)) for topic, results in by_topic.items()]
 
 

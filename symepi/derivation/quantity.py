@@ -8,6 +8,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from symepi.algebra.budget import Allowance, TooHard
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds, limit_at
 from symepi.algebra.numeric.precision import mp
@@ -21,6 +22,13 @@ from symepi.notation.symbols import Label, Notation
 Prose = tuple[str | sp.Basic, ...]
 
 _MOST_NAMED = 12
+_LONGEST_IN_PROSE = 2_000
+
+#: Why a part of a full derivation is missing.
+LEFT_OUT = (
+    "left out, so that the command would finish: ask for it by name with derive --only, and raise "
+    "--budget if that is not enough"
+)
 
 
 def listed(items: Iterable[str | sp.Basic], last: str = " and ") -> Prose:
@@ -38,10 +46,19 @@ def some(items: Iterable[str | sp.Basic], last: str = " and ") -> Prose:
     return listed([*whole[:_MOST_NAMED], f"{len(whole) - _MOST_NAMED} more"])
 
 
-def prose_text(prose: Prose, printer: TextPrinter | None = None) -> str:
-    return "".join(
-        part if isinstance(part, str) else (printer or TextPrinter())(part) for part in prose
+def abridged(prose: Prose) -> Prose:
+    """With a remark in place of each formula that would fill pages."""
+    return tuple(
+        f"(a formula of {size(part):,} symbols, too long to print)"
+        if isinstance(part, sp.Basic) and size(part) > _LONGEST_IN_PROSE
+        else part
+        for part in prose
     )
+
+
+def prose_text(prose: Prose, printer: TextPrinter | None = None) -> str:
+    printer = printer or TextPrinter()
+    return "".join(part if isinstance(part, str) else printer(part) for part in abridged(prose))
 
 
 @dataclass(frozen=True)
@@ -143,9 +160,16 @@ class Quantity:
     needs: frozenset[sp.Symbol] = frozenset()
     #: Raises `Undefined` at values that break a condition too long to state. It reads `needs`.
     guard: Callable[[Point], object] | None = None
-    #: These two are filled in by the `Derivation`.
+    #: These three are filled in by the `Derivation`.
     name: str = ""
     model: Model = field(default=Model("", (), ()))
+    #: What the work of finding its number, and of printing it, is drawn from.
+    allowance: Allowance = field(default_factory=lambda: Allowance(0, 30))
+
+    @property
+    def size(self) -> int:
+        """About how many symbols its closed form and its conditions have."""
+        return sum(size(part) for part in (self.expr, *self.conditions) if part is not None)
 
     @property
     def symbols(self) -> frozenset[sp.Symbol]:
@@ -176,12 +200,18 @@ class Quantity:
     def _outcome(self) -> float | str | None:
         if (self.expr is None and self.numeric is None) or self.symbols - self.model.values.keys():
             return None
-        try:
+
+        def find() -> float:
             if self.guard and self.needs <= self.model.values.keys():
                 self.guard(self.model.values)
-            number = float(self._value_or_limit(self.model.values))
-        except Undefined as error:
+            return float(self._value_or_limit(self.model.values))
+
+        try:
+            number = self.allowance.run(find)
+        except (Undefined, NotDerivable) as error:
             return str(error)
+        except TooHard:
+            return f"it was {LEFT_OUT}"
         return number if mp.isfinite(number) else "it is too large for a float"
 
     @property

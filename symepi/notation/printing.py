@@ -13,6 +13,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symepi.algebra.budget import spend
 from symepi.notation.symbols import Label, Notation
 
 _SIGNS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
@@ -51,6 +52,7 @@ class TextPrinter:
         self.rank = {x: i for i, x in enumerate(self.notation.classes)}
 
     def __call__(self, expr: sp.Basic) -> str:
+        spend(10 + 15 * len(expr.args if isinstance(expr, sp.Basic) else ()))
         if isinstance(expr, sp.MatrixBase):
             return self.matrix([[self(entry) for entry in row] for row in expr.tolist()])
         if expr.is_Symbol:

@@ -9,6 +9,8 @@ from xml.etree import ElementTree
 
 import sympy as sp
 
+from symepi.algebra.budget import attempt
+from symepi.derivation.derivation import DEFAULT_BUDGET
 from symepi.derivation.quantity import Prose, listed, prose_text
 from symepi.notation.printing import TextPrinter, plain_printer
 from symepi.reporting.render.terminal import printable
@@ -104,7 +106,11 @@ def record(result: Result) -> dict[str, Any]:
     printer, claim, witness = _printer(result), result.claim, result.counterexample
 
     def text(expr: sp.Basic | None) -> str | None:
-        return None if expr is None else printer(expr)
+        return (
+            None
+            if expr is None
+            else attempt(DEFAULT_BUDGET, lambda: printer(expr)) or prose_text((expr,), printer)
+        )
 
     return {
         "id": result.id,

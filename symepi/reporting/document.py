@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from symepi.derivation.quantity import Formula, Prose
+from symepi.derivation.quantity import Formula, Prose, abridged
 from symepi.notation.symbols import Notation
 
 
@@ -21,6 +21,9 @@ class Paragraph:
     prose: Prose
     #: A warning stands out from the text around it.
     warning: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "prose", abridged(self.prose))
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,9 @@ class Table:
     header: tuple[str, ...]
     rows: tuple[tuple[Prose, ...], ...]
     wide: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rows", tuple(tuple(map(abridged, row)) for row in self.rows))
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ def model_document(trial: Trial) -> tuple[Document, CrossCheck | None]:
     """The document, and its cross-checks unless a value is missing."""
     derived = trial.derived
     sections = derived.sections(progress=trial.progress)
+    derived.close()
     checked = None if _missing(derived) else cross_check(trial)
     blocks = [
         *_opening(derived, sections, checked),

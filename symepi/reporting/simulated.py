@@ -56,13 +56,14 @@ def comparison_blocks(checked: CrossCheck, seed: int) -> Iterator[Block]:
 def figure_blocks(trial: Trial) -> Iterator[Block]:
     yield Heading("Figures")
     found, absent = modules("symepi.reporting.figures"), []
+    blocks: list[Block] = []
     for done, module in enumerate(found):
         trial.progress("Computing figures", done, len(found))
         try:
-            yield from module.figures(trial)
+            trial.gather(module.figures, blocks)
         except (NotDerivable, Skipped, InputError) as reason:
             if getattr(module, "TITLE", None):
                 cause = reason.cause if isinstance(reason, InputError) else str(reason)
                 absent.append(Paragraph((f"There is no {module.TITLE}. {sentence(cause)}",)))
     trial.progress("Computing figures", len(found), len(found))
-    yield from absent
+    yield from (*blocks, *absent)

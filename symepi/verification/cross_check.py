@@ -27,7 +27,7 @@ def cross_check(trial: Trial) -> CrossCheck:
     for done, module in enumerate(found):
         trial.progress("Cross-checking", done, len(found))
         try:
-            rows += module.rows(trial)
+            trial.gather(module.rows, rows)
         except (NotDerivable, Skipped) as reason:
             skipped.append((module.TITLE, str(reason)))
         except InputError as error:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from symepi._support import Progress, no_progress
+from symepi.algebra.budget import Allowance, TooHard
 from symepi.codegen import program
 from symepi.codegen.compiled.kernels import Array, interpreted, parameter_values
-from symepi.derivation.derivation import Derivation
+from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.errors import InputError
 from symepi.model import Model
@@ -21,7 +23,11 @@ from symepi.simulation.setup import size_of, start_of
 from symepi.simulation.simulate import simulate
 from symepi.verification.rows import Skipped
 
+T = TypeVar("T")
+
 _MOST_DOUBLINGS = 24
+#: The comparisons and figures may take this many step budgets together, and each the second number.
+_WHOLE, _LEAST = 48, 4
 
 
 def at_size(size: float) -> str:
@@ -42,6 +48,18 @@ class Trial:
     @property
     def model(self) -> Model:
         return self.derived.model
+
+    def gather(self, part: Callable[[Trial], Iterable[T]], found: list[T]) -> None:
+        """Add a comparison's rows or a figure's blocks. The rest is skipped if it will not end."""
+        try:
+            self._allowance.run(lambda: found.extend(part(self)))
+        except TooHard:
+            raise Skipped("it takes too long: raise --budget to allow it more") from None
+
+    @cached_property
+    def _allowance(self) -> Allowance:
+        span = max(self.derived.budget, DEFAULT_BUDGET) * max(self.effort, 1)
+        return Allowance(_WHOLE * span, _LEAST * span)
 
     def value(self, name: str) -> float:
         """The number of a quantity. Skips the comparison if it has none at these values."""

@@ -13,6 +13,7 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, fmpq
 
+from symepi.algebra.budget import spend
 from symepi.algebra.numeric.numbers import Undefined
 
 Ball = Any  # flint.fmpq or flint.acb
@@ -94,6 +95,7 @@ class Evaluator:
 
     def __call__(self, expr: sp.Basic) -> Ball:
         if expr not in self.known:
+            spend(2 + len(expr.args))
             try:
                 value = self._compute(expr)
             except ZeroDivisionError:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symepi.algebra.budget import spend
 from symepi.algebra.numeric.precision import mp
 
 Number = Any  # an mpmath number, or anything that `to_number` takes
@@ -39,6 +40,7 @@ class _Evaluator:
 
     def __call__(self, expr: sp.Basic) -> Number:
         if expr not in self.known:
+            spend(4 + len(expr.args))
             try:
                 self.known[expr] = self._compute(expr)
             except ZeroDivisionError:

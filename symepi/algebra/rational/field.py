@@ -14,7 +14,7 @@ from typing import Any
 import flint
 import sympy as sp
 
-from symepi.algebra.budget import TooHard
+from symepi.algebra.budget import TooHard, spend
 
 Poly = Any  # flint.fmpq_mpoly
 
@@ -46,13 +46,22 @@ def times(left: Poly, right: Poly) -> Poly:
     """The product, refused before it is formed if that would take long."""
     if len(left) * len(right) > _PRODUCTS_PER_TERM * _most_terms.get():
         raise TooHard("its polynomials are too large to multiply")
+    spend(3 + len(left) * len(right) / 12)
     return _bounded(left * right)
+
+
+def gcd(left: Poly, right: Poly) -> Poly:
+    """The greatest common divisor. The work counted includes dividing by it."""
+    terms = len(left), len(right)
+    spend(3 + sum(terms) * (0.6 if min(terms) > 1 else 0.02))
+    return left.gcd(right)
 
 
 def factors(poly: Poly) -> tuple[sp.Rational, list[tuple[Poly, int]]]:
     """The constant, and the irreducible factors with their multiplicities in a fixed order."""
     if len(poly) > MAX_TERMS_TO_FACTOR:
         raise TooHard(f"a polynomial of {len(poly)} terms is too large to factor or to read")
+    spend(30 + 20 * len(poly))
     if len(poly) == 1:
         (powers, constant), *_ = poly.terms()
         found = [(poly.context().gen(i), power) for i, power in enumerate(powers) if power]
@@ -96,10 +105,10 @@ class Ratio:
     def __add__(self, other: Ratio) -> Ratio:
         if not self or not other:
             return self or other
-        shared = self.den.gcd(other.den)
+        shared = gcd(self.den, other.den)
         mine, theirs = self.den / shared, other.den / shared
         num = _bounded(times(self.num, theirs) + times(other.num, mine))
-        common = num.gcd(shared)
+        common = gcd(num, shared)
         return Ratio(num / common, times(mine, other.den / common))
 
     def __sub__(self, other: Ratio) -> Ratio:
@@ -108,7 +117,7 @@ class Ratio:
     def __mul__(self, other: Ratio) -> Ratio:
         if not self or not other:
             return other if self else self
-        first, second = self.num.gcd(other.den), other.num.gcd(self.den)
+        first, second = gcd(self.num, other.den), gcd(other.num, self.den)
         return Ratio(
             times(self.num / first, other.num / second),
             times(self.den / second, other.den / first),
@@ -205,6 +214,7 @@ class Field:
     def expanded(self, poly: Poly) -> sp.Expr:
         """A polynomial as a sympy sum of monomials."""
         used = self.used(poly)
+        spend(6 * len(poly) * min(len(used), int(poly.total_degree()) + 1))
 
         def monomial(powers: tuple[int, ...]) -> list[sp.Expr]:
             return [self.generators[i] ** int(powers[i]) for i in used if powers[i]]

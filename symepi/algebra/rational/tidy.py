@@ -9,7 +9,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy.utilities.iterables import sift
 
-from symepi.algebra.budget import TooHard
+from symepi.algebra.budget import TooHard, spend
 from symepi.algebra.rational.field import Field, Poly, Ratio, at_most, coefficients, factors
 from symepi.algebra.signs.region import Region
 
@@ -40,6 +40,7 @@ def terms(expr: sp.Expr) -> list[sp.Expr]:
         return [expr]
     products = [sp.Mul(*(arg for arg in expr.args if not arg.is_Add))]
     for part in parts:
+        spend(15 * len(products) * len(part))
         products = [left * right for left in products for right in part]
     return products
 

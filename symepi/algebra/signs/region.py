@@ -11,6 +11,7 @@ from __future__ import annotations
 import itertools
 import random
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from decimal import Decimal
 from functools import cached_property, lru_cache, partial
 
@@ -26,6 +27,10 @@ Moves = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 _MOST_TERMS = 8_000  # beyond which a proof of a sign is given up
 _MOST_NODES = 600  # beyond which an assumption is not absorbed
+
+#: The signs that are being worked out. They are kept apart from the answers, which other threads
+#: read, and which outlive a step that is given up.
+_asking: ContextVar[frozenset[tuple[Region, sp.Expr]]] = ContextVar("asking", default=frozenset())
 
 
 def excess(condition: sp.Basic) -> sp.Expr | None:
@@ -81,12 +86,16 @@ class Region:
     def sign(self, expr: sp.Expr) -> int | None:
         """+1, -1 or 0 if the expression provably has that sign throughout; else None."""
         if expr not in self._signs:
-            self._signs[expr] = None  # a question that leads back to itself has no answer
+            if (self, expr) in _asking.get():
+                return None  # a question that leads back to itself has no answer
+            token = _asking.set(_asking.get() | {(self, expr)})
             try:
                 with at_most(_MOST_TERMS):
                     self._signs[expr] = self._sign(expr)
             except (TooHard, ZeroDivisionError):
                 self._signs[expr] = None
+            finally:
+                _asking.reset(token)
         return self._signs[expr]
 
     def _sign(self, expr: sp.Expr) -> int | None:

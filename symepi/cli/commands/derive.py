@@ -45,9 +45,15 @@ def command(
     names = None if only is None else [name.strip() for part in only for name in part.split(",")]
     with common.progress_bars() as progress:
         sections = derived.sections(names, progress)
-    for warning in warnings(derived):
+        progress("Writing", 0, 1)
+        if as_json:
+            record = derivation_record(derived, sections, progress)
+        else:
+            document = derivation_document(derived, sections, whole=names is None)
+        doubts = warnings(derived)
+    for warning in doubts:
         common.warn(f"Warning: {warning}")
     if as_json:
-        print(json.dumps(derivation_record(derived, sections), indent=2))
+        print(json.dumps(record, indent=2))
     else:
-        print_document(derivation_document(derived, sections, whole=names is None), Console())
+        print_document(document, Console())

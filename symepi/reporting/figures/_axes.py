@@ -62,10 +62,10 @@ def curve(trial: Trial, quantity: Quantity, grid: Grid) -> Any:
     arrays = np.broadcast_arrays(*grid.values())
     result, deadline = (
         np.full(arrays[0].shape, np.nan),
-        time.process_time() + 2 * trial.derived.budget,
+        time.thread_time() + 2 * trial.derived.budget,
     )
     for index in np.ndindex(result.shape):
-        if time.process_time() > deadline:
+        if time.thread_time() > deadline:
             raise Skipped(
                 f"{quantity.name} has no closed form, and takes too long to compute at every point"
             )

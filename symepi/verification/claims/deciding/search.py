@@ -134,14 +134,14 @@ class Search:
 
     def run(self, points: Iterable[Point]) -> bool:
         """Whether it holds at all these points, or at as many as there was time for."""
-        deadline = time.process_time() + self.seconds
+        deadline = time.thread_time() + self.seconds
         for point in points:
             outcome = self.holds_at(point)
             if outcome is False:
                 self.witness = self._witness(self._simplified(point))
                 return False
             self.agreed += [point] if outcome else []
-            if time.process_time() > deadline:
+            if time.thread_time() > deadline:
                 break
         return True
 
@@ -192,9 +192,9 @@ class Search:
 
     def _simplified(self, point: Point) -> Point:
         """The counterexample with each number made as simple as it can be."""
-        deadline = time.process_time() + self.seconds / 2
+        deadline = time.thread_time() + self.seconds / 2
         for symbol in [*point] * 2:
-            for value in _simpler(point[symbol]) if time.process_time() < deadline else ():
+            for value in _simpler(point[symbol]) if time.thread_time() < deadline else ():
                 moved = point | {symbol: value}
                 if self.space.contains(moved) and self.holds_at(moved) is False:
                     point = moved
