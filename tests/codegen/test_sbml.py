@@ -76,8 +76,8 @@ def test_it_is_read_back_to_the_same_model(write):
     for model in models(write):
         back = read_back(model, write)
         initial = {x: amount for x, amount in back.initial.items() if amount != 0}
-        assert vars(replace(back, initial=initial, source="", notes=model.notes)) == vars(
-            replace(model, source="")
+        assert vars(replace(back, initial=initial, source="", files=(), notes=model.notes)) == vars(
+            replace(model, source="", files=())
         )
 
 
