@@ -4,8 +4,13 @@ VENV ?= .venv
 EXTRAS ?= test,lint
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
+# Libraries are installed without bytecode, and compiled as far as they are used.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
+# The tests that mostly need no compiler, no TeX and no long simulation.
+QUICK := algebra model notation formats derivation verification/claims files released test_imports.py
 
-.PHONY: report test lint reports benchmark clean
+.PHONY: report test test-consumers quick lint reports benchmark clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -22,7 +27,13 @@ report: $(VENV)/.installed
 	$(BIN)/symepi report derivations/models/sirs.toml -o out
 
 test: $(VENV)/.installed-$(EXTRAS)
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(PYTEST)
+
+test-consumers: $(VENV)/.installed-$(EXTRAS),consumers
+	$(PYTEST) --skipped-last-time
+
+quick: lint
+	$(PYTEST) --quiet -m "not slow" $(addprefix tests/,$(QUICK))
 
 lint: $(VENV)/.installed-$(EXTRAS)
 	$(BIN)/ruff check .

@@ -21,6 +21,48 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+class Skipped:
+    """Remembers what a run skipped, so that a run with more installed need not repeat the rest."""
+
+    KEY = "symepi/skipped"
+
+    def __init__(self, config):
+        self.config, self.found = config, set()
+
+    def pytest_runtest_logreport(self, report):
+        if report.skipped:
+            self.found.add(report.nodeid)
+
+    pytest_collectreport = pytest_runtest_logreport
+
+    def pytest_collection_modifyitems(self, items):
+        if not self.config.option.skipped_last_time:
+            return
+        if (before := self.config.cache.get(self.KEY, None)) is not None:
+            items[:] = [i for i in items if any(node.nodeid in before for node in i.listchain())]
+
+    def pytest_sessionfinish(self, session):
+        option, is_worker = self.config.option, hasattr(self.config, "workerinput")
+        is_part = option.file_or_dir or option.keyword or option.markexpr or option.collectonly
+        if not (is_worker or is_part or option.skipped_last_time):
+            self.config.cache.set(self.KEY, sorted(self.found))
+        if option.skipped_last_time and session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED:
+            session.exitstatus = pytest.ExitCode.OK
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--skipped-last-time",
+        action="store_true",
+        help="run only what the last whole run skipped; everything, if there was none",
+    )
+
+
+def pytest_configure(config):
+    if config.pluginmanager.has_plugin("cacheprovider"):
+        config.pluginmanager.register(Skipped(config))
+
+
 @dataclass
 class Run:
     status: int

@@ -65,6 +65,7 @@ def networks(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(networks())
 def test_against_numerics(net):

@@ -75,6 +75,7 @@ def test_three_groups_get_the_polynomial_and_the_number():
         assert abs(polynomial.subs(z, sp.Float(r0.evaluate(derived.model.values, 40), 50))) < 1e-38
 
 
+@pytest.mark.slow
 def test_twenty_groups_get_numbers():
     contacts = contact_matrix(20)
     derived, expected = groups(contacts), radius(contacts / 2)
@@ -205,6 +206,7 @@ def test_an_unknown_power_of_the_infectives_is_refused():
         symepi.derive("S -> I @ b*S*I^p; I -> S : c")["R0"]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_hash_seed():
     reactions = HOST_VECTOR + "SH -> IH @ h*SH*IH"
     names = "R0.next_generation,threshold,elasticity,fixed_points,stability,bifurcation"

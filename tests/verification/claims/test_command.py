@@ -140,6 +140,7 @@ def run_pytest(folder):
     return run.stdout.decode()
 
 
+@pytest.mark.slow
 def test_the_pytest_plugin(write, tmp_path):
     write("[tool.other]\nmodel = 'x'", "pyproject.toml"), write(r"\documentclass{book}", "a.tex")
     write("def test_it():\n    assert 1 + 1 == 2", "test_other.py")

@@ -117,6 +117,7 @@ def is_true_in_mpmath(claim):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 def test_no_wrong_mutant_passes(name):
     proved = [r.claim for r in judged(name)[1].values() if r.verdict == "proved"]
