@@ -7,15 +7,15 @@ from xml.etree.ElementTree import Element
 
 import sympy as sp
 
-from symepi.codegen.printer import FUNCTIONS, REWRITTEN
+from symepi.algebra.functions import spellings
+from symepi.codegen.printer import rewritten
 from symepi.errors import InputError
 from symepi.model import TIME
 from symepi.model.model import exact
 from symepi.notation.printing import TextPrinter, is_negative
 from symepi.notation.symbols import Notation
 
-_OPERATORS = {name: "arc" + own[1:] if name[0] == "a" else own for name, own in FUNCTIONS.items()}
-_OPERATORS |= {"log": "ln", "ceiling": "ceiling", "And": "and", "Or": "or", "Not": "not"}
+_OPERATORS = spellings("mathml") | {"And": "and", "Or": "or", "Not": "not"}
 _RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
 _CONSTANTS = {
     sp.E: "exponentiale", sp.pi: "pi", sp.true: "true", sp.false: "false", sp.oo: "infinity",
@@ -62,8 +62,8 @@ class MathML:
             return _apply(_OPERATORS[name], *map(self.node, expr.args))
         if isinstance(expr, sp.logic.boolalg.Boolean):
             return self.node(expr.to_nnf(simplify=False))
-        if name in REWRITTEN:
-            return self.node(REWRITTEN[name](*expr.args))
+        if (plain := rewritten(expr)) is not None:
+            return self.node(plain)
         raise InputError(
             f"the function {name} cannot be written for SBML", "Rewrite the rate without it."
         )

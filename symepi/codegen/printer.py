@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import sympy as sp
 
+from symepi.algebra.functions import spellings, written_out
 from symepi.errors import InputError
 from symepi.notation.printing import TextPrinter, is_negative
 from symepi.notation.symbols import Notation
@@ -15,31 +16,15 @@ from symepi.notation.symbols import Notation
 #: Parsers recurse once for each term, so a longer sum is bracketed in groups.
 _TERMS_IN_A_ROW = 100
 
-_PLAIN = "exp log sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh floor"
 #: From sympy's names to the usual ones.
-FUNCTIONS = {name: name for name in _PLAIN.split()} | {
-    "Abs": "abs", "ceiling": "ceil", "Min": "min", "Max": "max",
-}  # fmt: skip
+FUNCTIONS = spellings("c") | {"sqrt": "sqrt"}
 
-#: Functions that few languages have, or that they define differently, in terms of the others.
-REWRITTEN: Mapping[str, Callable[..., sp.Expr]] = {
-    "sec": lambda x: 1 / sp.cos(x),
-    "csc": lambda x: 1 / sp.sin(x),
-    "cot": lambda x: 1 / sp.tan(x, evaluate=False),
-    "sech": lambda x: 1 / sp.cosh(x),
-    "csch": lambda x: 1 / sp.sinh(x),
-    "coth": lambda x: 1 / sp.tanh(x),
-    "asec": lambda x: sp.acos(1 / x),
-    "acsc": lambda x: sp.asin(1 / x),
-    "acot": lambda x: sp.atan(1 / x),
-    "asech": lambda x: sp.acosh(1 / x),
-    "acsch": lambda x: sp.asinh(1 / x),
-    "acoth": lambda x: sp.atanh(1 / x),
-    "factorial": lambda x: sp.gamma(x + 1),
-    "Mod": lambda x, y: x - y * sp.floor(x / y),
-    "sign": lambda x: sp.Piecewise((1, x > 0), (-1, x < 0), (0, True)),
-    "Heaviside": lambda x, at_zero: sp.Piecewise((1, x > 0), (0, x < 0), (at_zero, True)),
-}
+
+def rewritten(expr: sp.Basic) -> sp.Expr | None:
+    """A function that few languages have, or that they define differently, in terms of others."""
+    if isinstance(expr, sp.sign):
+        return sp.Piecewise((1, expr.args[0] > 0), (-1, expr.args[0] < 0), (0, True))
+    return sp.gamma(expr.args[0] + 1) if isinstance(expr, sp.factorial) else written_out(expr)
 
 
 class Printer:
@@ -73,8 +58,8 @@ class Printer:
             return self.raised(expr.base, expr.exp)
         if isinstance(expr, sp.Piecewise):
             return self.cases(expr)
-        if type(expr).__name__ in REWRITTEN:
-            return f"({self.doprint(REWRITTEN[type(expr).__name__](*expr.args))})"
+        if (plain := rewritten(expr)) is not None:
+            return f"({self.doprint(plain)})"
         return self.call(type(expr).__name__, expr.args)
 
     def number(self, value: float) -> str:

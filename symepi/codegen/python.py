@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symepi.algebra.functions import spellings
 from symepi.codegen import program
 from symepi.codegen.identifiers import words
 from symepi.codegen.listing import (
@@ -18,14 +19,11 @@ from symepi.codegen.listing import (
     indented,
     needs_clearing,
 )
-from symepi.codegen.printer import FUNCTIONS
 from symepi.codegen.program import Function, Index
 from symepi.model import TIME, Model
 
 #: From sympy's names to numpy's.
-NUMPY_FUNCTIONS = {
-    name: "arc" + usual[1:] if name.startswith("a") else usual for name, usual in FUNCTIONS.items()
-}
+NUMPY_FUNCTIONS = spellings("numpy") | {"sqrt": "sqrt"}
 
 _OWN = "np math len range zip ValueError diffusion_into slopes places slope row column other"
 #: numba's time grows faster than the length of a function, so a longer one is cut into parts.
@@ -53,12 +51,17 @@ def array_names(model: Model) -> dict[sp.Symbol, str]:
     return {TIME: "t"} | classes | {p: f"p[{i}]" for i, p in enumerate(model.rate_parameters)}
 
 
+def assignments(function: Function, printer: PythonPrinter) -> Iterator[str]:
+    """Those of the temporaries, whose names the printer knows from then on."""
+    for k, (symbol, expr) in enumerate(function.temporaries):
+        printer.names[symbol] = f"v{k}"
+        yield f"v{k} = {printer.doprint(expr)}"
+
+
 def body(function: Function, names: Mapping[sp.Symbol, str], target: str = "out") -> Iterator[str]:
     """The assignments of a function, without indentation."""
-    temporaries = {symbol: f"v{k}" for k, (symbol, _) in enumerate(function.temporaries)}
-    printer = PythonPrinter({**names, **temporaries})
-    for symbol, expr in function.temporaries:
-        yield f"{temporaries[symbol]} = {printer.doprint(expr)}"
+    printer = PythonPrinter(names)
+    yield from assignments(function, printer)
     for index, expr in function.entries:
         yield f"{printer.element(target, index)} = {printer.doprint(expr)}"
 

@@ -14,9 +14,11 @@ from itertools import pairwise
 import sympy as sp
 from lark import Lark, Token, Tree, UnexpectedInput
 
+from symepi.algebra.functions import BY_NAME
 from symepi.errors import InputError, Place, suggest
 from symepi.formats import build, limits
 from symepi.model.names import NAME, SUPERSCRIPTS, normal
+from symepi.notation.printing import PI_DIGITS
 
 _GRAMMAR = rf"""
 ?start: either
@@ -47,14 +49,12 @@ _RELATIONS = {
     "<": sp.Lt, "<=": sp.Le, "≤": sp.Le, ">": sp.Gt, ">=": sp.Ge, "≥": sp.Ge,
     "=": sp.Eq, "==": sp.Eq, "!=": sp.Ne, "≠": sp.Ne,
 }  # fmt: skip
+#: What is written as a function, and is a power or cases inside.
 _UNARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {
-    "exp": sp.exp, "log": sp.log, "ln": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos,
-    "tan": sp.tan, "tanh": sp.tanh, "abs": sp.Abs, "floor": sp.floor, "ceiling": sp.ceiling,
-    "sinh": sp.sinh, "cosh": sp.cosh, "asin": sp.asin, "acos": sp.acos, "atan": sp.atan,
-    "asinh": sp.asinh, "acosh": sp.acosh, "atanh": sp.atanh, "sign": sp.sign,
-    "LambertW": sp.LambertW, "step": lambda x: build.indicator(build.compare(sp.Ge, x, sp.S.Zero)),
-}  # fmt: skip
-FUNCTIONS = (*_UNARY, "min", "max", "piecewise")
+    "sqrt": sp.sqrt,
+    "step": lambda x: build.indicator(build.compare(sp.Ge, x, sp.S.Zero)),
+}
+FUNCTIONS = (*BY_NAME, *_UNARY, "piecewise")
 
 #: Gives the meaning of a name that stands at a place.
 Resolver = Callable[[str, Place], sp.Expr]
@@ -160,6 +160,8 @@ class _Builder:
     def leaf(self, token: Token) -> sp.Expr:
         if token.type == "NAME":
             return self.resolve(symbol_name(token, self.at(token)), self.at(token))
+        if token == PI_DIGITS:
+            return sp.pi
         digits = normal(token).translate(TYPOGRAPHY)
         mantissa, _, power = digits.lower().partition("e")
         if len(mantissa) > limits.DIGITS or len(power) > 5 or abs(int(power or 0)) > limits.DIGITS:
@@ -214,13 +216,12 @@ class _Builder:
             values = [self.expression(arg, depth) for arg in args[::2]]
             conditions = [self.condition(arg, depth) for arg in args[1::2]]
             return sp.Piecewise(*zip(values, [*conditions, True], strict=True))
-        if name in ("min", "max") and len(args) > 1:
-            return (sp.Min if name == "min" else sp.Max)(*(self.expression(a, depth) for a in args))
         if name in self.unary and len(args) == 1:
             argument = self.expression(args[0], depth)
             return build.applied(self.unary[str(name)], [argument], self.at(name))
-        if name == "LambertW" and len(args) == 2:
-            return sp.LambertW(*(self.expression(arg, depth) for arg in args))
+        if (known := BY_NAME.get(str(name))) and known.takes(len(args)):
+            arguments = [self.expression(arg, depth) for arg in args]
+            return build.applied(known.build, arguments, self.at(name))
         fix = (
             "The forms are exp(x), min(x, y, ...) and piecewise(value, condition, ..., otherwise)."
         )

@@ -14,12 +14,13 @@ from functools import lru_cache
 import sympy as sp
 
 from symepi.algebra.budget import spend
+from symepi.algebra.functions import TABLE
 from symepi.notation.symbols import Label, Notation
 
 _SIGNS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
-_TEX_FUNCTIONS = {"log": r"\ln", "LambertW": "W", "Max": r"\max", "Min": r"\min"} | {
-    name: "\\" + name for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-}
+_FUNCTIONS = {function.kind.__name__: function for function in TABLE}
+#: In the model file's syntax pi is a name like any other, so these digits stand for the number.
+PI_DIGITS = "3.14159265358979323846"
 
 
 def is_negative(term: sp.Expr) -> bool:
@@ -171,7 +172,7 @@ class TextPrinter:
         return f"sqrt({self(radicand)})"
 
     def function(self, name: str, args: Sequence[sp.Expr]) -> str:
-        name = name.lower() if name in ("Max", "Min", "Abs") else name
+        name = _FUNCTIONS[name].name if name in _FUNCTIONS else name
         return f"{name}({self.comma.join(map(self, args))})"
 
     def cases(self, expr: sp.Piecewise) -> str:
@@ -231,7 +232,10 @@ class LatexPrinter(TextPrinter):
         if name == "LambertW":
             branch = self(args[1]) if len(args) > 1 else "0"
             return rf"\operatorname{{W}}_{{{branch}}}{self.bracket(self(args[0]))}"
-        return _TEX_FUNCTIONS.get(name, rf"\operatorname{{{name}}}") + self.bracket(inside)
+        known = _FUNCTIONS.get(name)
+        word = known.spelt("tex") if known else name
+        head = f"\\{word}" if known and known.is_command else rf"\operatorname{{{word}}}"
+        return head + self.bracket(inside)
 
     def cases(self, expr: sp.Piecewise) -> str:
         rows = (
@@ -286,7 +290,7 @@ def _decimal_latex(number: str) -> str:
 def plain_printer(classes: Sequence[sp.Symbol] = ()) -> TextPrinter:
     """Prints the model file's syntax, under the names that the reactions use."""
     printer = TextPrinter()
-    printer.pi = "3.14159265358979323846"  # in that syntax, pi is a name like any other
+    printer.pi = PI_DIGITS
     printer.rank = {x: i for i, x in enumerate(classes)}
     return printer
 

@@ -14,13 +14,12 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from symepi.algebra.budget import spend
+from symepi.algebra.functions import BY_KIND, written_out
 from symepi.algebra.numeric.numbers import Undefined
 
 Ball = Any  # flint.fmpq or flint.acb
 
 _MOST_EXACT_BITS = 200_000
-_METHODS = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-_EXACT = {("exp", 0): 1, ("log", 1): 0, ("sin", 0): 0, ("cos", 0): 1, ("LambertW", 0): 0}
 #: For each relation, the signs of its left side less its right at which it holds.
 SIGNS_OF = {"==": (0,), "!=": (-1, 1), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
 
@@ -152,14 +151,16 @@ class Evaluator:
         name = type(expr).__name__
         if not expr.is_Function:
             raise Undefined("it is not a finite number")
-        value = self(expr.args[0])
-        if is_exact(value) and value.q == 1 and len(expr.args) == 1:
-            if (name, int(value.p)) in _EXACT:
-                return fmpq(_EXACT[name, int(value.p)])
+        if (plain := written_out(expr)) is not None:
+            return self(plain)
+        known, value = BY_KIND.get(type(expr)), self(expr.args[0])
+        if known and known.exact and is_exact(value) and len(expr.args) == 1:
+            if value == known.exact[0]:
+                return fmpq(known.exact[1])
             if name == "log" and value == 0:
                 raise Undefined("it takes the logarithm of zero")
-        if name in _METHODS:
-            return getattr(acb(value), name)()
+        if known and known.slope:
+            return getattr(acb(value), known.spelt("mpmath"))()
         if name == "LambertW":
             return acb(value).lambertw(int(expr.args[1]) if len(expr.args) > 1 else 0)
         if name == "Abs":
@@ -168,8 +169,8 @@ class Evaluator:
             real = value if is_exact(value) else value.real
             whole = real.floor() if name == "floor" else real.ceil()
             return fmpq(whole) if is_exact(value) else acb(whole)
-        if name in ("sign", "Heaviside"):
-            return fmpq(sign(value)) if name == "sign" else fmpq(sign(value) + 1, 2)
+        if name == "sign":
+            return fmpq(sign(value))
         raise Undefined(f"{name} has no numerical value")
 
     def truth(self, condition: sp.Basic) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from symepi.algebra.budget import spend
+from symepi.algebra.functions import BY_KIND, written_out
 from symepi.algebra.numeric.precision import mp
 
 Number = Any  # an mpmath number, or anything that `to_number` takes
@@ -21,7 +22,6 @@ _RELATIONS: dict[str, Callable[[Number, Number], bool]] = {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
-_RENAMED = {"Abs": "fabs", "ceiling": "ceil", "LambertW": "lambertw", "Mod": "fmod"}
 
 
 class Undefined(ArithmeticError):
@@ -79,8 +79,6 @@ class _Evaluator:
             raise Undefined("none of its cases applies")
         if isinstance(expr, (sp.Max, sp.Min)):
             return (max if isinstance(expr, sp.Max) else min)(map(self.real, expr.args))
-        if isinstance(expr, sp.Heaviside):
-            return (mp.sign(self.real(expr.args[0])) + 1) / 2
         if expr.is_Atom:
             if not expr.is_finite:
                 raise Undefined("it is not finite")
@@ -88,12 +86,14 @@ class _Evaluator:
         return self._function(expr)
 
     def _function(self, expr: sp.Basic) -> Number:
-        name = type(expr).__name__
+        if (plain := written_out(expr)) is not None:
+            return self(plain)
+        name, known = type(expr).__name__, BY_KIND.get(type(expr))
         if name == "exp" and mp.re(self(expr.args[0])) < -_LARGEST_EXPONENT:
             return mp.zero
         if name == "LambertW" and abs(mp.e * self(expr.args[0]) + 1) <= 2**10 * mp.eps:
             return -mp.one  # the branch point, which rounding may just have passed
-        function = getattr(mp, _RENAMED.get(name, name), None)
+        function = getattr(mp, known.spelt("mpmath") if known else name, None)
         if function is None or not expr.is_Function:
             raise Undefined(f"{name} has no numerical value")
         return function(*map(self if name in ("log", "Abs") else self.moderate, expr.args))

@@ -10,6 +10,7 @@ from functools import reduce
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
+from symepi.algebra.functions import TABLE, written_out
 from symepi.algebra.rational.field import Field
 from symepi.algebra.rational.tidy import factor, square_root
 from symepi.algebra.signs.proof import proves_zero
@@ -20,7 +21,7 @@ _TERMS = 7
 _AT_BRANCH = [
     sp.Rational(*c) for c in ((-1, 1), (1, 1), (-1, 3), (11, 72), (-43, 540), (769, 17280))
 ]
-_SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.sinh, sp.cosh, sp.LambertW)
+_SMOOTH = (sp.LambertW, *(function.kind for function in TABLE if function.slope))
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,8 @@ class Expansion:
             )
         if isinstance(expr, _SMOOTH):
             return self._function(expr, self(expr.args[0]))
+        if (plain := written_out(expr)) is not None:
+            return self(plain)
         raise TooHard(f"{type(expr).__name__} has no series")
 
     def _power(self, base: Series, exponent: sp.Rational) -> Series:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
+from symepi.algebra.functions import BY_KIND
 from symepi.algebra.matrices.linear import null_space
 from symepi.algebra.numeric.balls import SIGNS_OF
 from symepi.algebra.rational.field import Field, Poly, Ratio, coefficients, factors, rational, times
@@ -107,11 +108,12 @@ class NormalForm:
             return _IMAGINARY
         if isinstance(expr, sp.LambertW) and (plain := self._plain_lambert(expr)) is not None:
             return plain
+        known = BY_KIND.get(type(expr))
+        if known and (rule := known.elementary or known.meaning):
+            return self(rule(*expr.args))
+        if isinstance(expr, sp.sign):
+            return sp.Integer(self.sign(self(expr.args[0]), with_zero=True))
         arguments = [self.canonical(self(argument)) for argument in expr.args]
-        if isinstance(expr, (sp.sinh, sp.cosh, sp.tanh)):
-            up, down = self.exp(arguments[0]), self.exp(-arguments[0])
-            forms = {sp.sinh: (up - down) / 2, sp.cosh: (up + down) / 2}
-            return forms.get(expr.func, (up - down) / (up + down))
         meaning = expr.func(*map(self.original, arguments)) if arguments else expr
         if not isinstance(meaning, expr.func):
             return self(meaning)

@@ -18,6 +18,7 @@ from functools import cached_property, lru_cache, partial
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
+from symepi.algebra.functions import BY_KIND
 from symepi.algebra.numeric.numbers import Undefined, evaluator, holds
 from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Poly, Ratio, at_most, coefficients, factors
@@ -113,6 +114,8 @@ class Region:
             return 1 if base == 1 or (root and base is None) else None
         if isinstance(expr, sp.log):
             return self.sign(expr.args[0] - 1)
+        if (known := BY_KIND.get(type(expr))) and known.keeps_sign:
+            return self.sign(expr.args[0])
         if isinstance(expr, sp.Piecewise):
             cases = {self.sign(case.expr) for case in expr.args}
             return cases.pop() if len(cases) == 1 else None

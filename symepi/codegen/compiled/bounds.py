@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symepi.algebra.functions import BY_KIND
+
 _ROUNDING = 2.0**-53
 _SMALLEST = float(np.finfo(np.float64).tiny)
 
@@ -20,19 +22,6 @@ _COMPARISONS = {
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
     "==": np.equal, "!=": np.not_equal,
 }  # fmt: skip
-#: A function, and a bound on its slope in terms of its argument and its value.
-_SMOOTH: Mapping[str, tuple[Callable[[Any], Any], Callable[[Any, Any], Any]]] = {
-    "exp": (np.exp, lambda x, y: y),
-    "log": (np.log, lambda x, y: 1 / x),
-    "sin": (np.sin, lambda x, y: 1),
-    "cos": (np.cos, lambda x, y: 1),
-    "tan": (np.tan, lambda x, y: 1 + y * y),
-    "sinh": (np.sinh, lambda x, y: 1 + abs(y)),
-    "cosh": (np.cosh, lambda x, y: y),
-    "tanh": (np.tanh, lambda x, y: 1),
-    "atan": (np.arctan, lambda x, y: 1),
-    "Abs": (np.abs, lambda x, y: 1),
-}
 
 
 @dataclass(frozen=True)
@@ -125,10 +114,12 @@ class Evaluator:
             return self._extreme(pick, parts)
         if isinstance(expr, sp.LambertW):
             return _lambert(parts[0], int(expr.args[1]) if len(parts) > 1 else 0)
-        if type(expr).__name__ in _SMOOTH:
-            (function, slope), (x,) = _SMOOTH[type(expr).__name__], parts
-            value = function(x.value)
-            return _rounded(value, abs(slope(x.value, value)) * x.error, 2)
+        if isinstance(expr, sp.Abs):
+            return Bounded(abs(parts[0].value), parts[0].error)
+        if (known := BY_KIND.get(type(expr))) and known.slope:
+            (x,) = parts
+            value = getattr(np, known.spelt("numpy"))(x.value)
+            return _rounded(value, abs(known.slope(x.value, value)) * x.error, 2)
         return UNKNOWN
 
     def _number(self, expr: sp.Expr) -> Bounded:

@@ -56,7 +56,7 @@ def covariance_rate(t, x, chi, p):
 class Jax(PythonPrinter):
     language = "JAX"
     functions = {name: f"jnp.{own}" for name, own in NUMPY_FUNCTIONS.items()} | {
-        "Min": "jnp.minimum", "Max": "jnp.maximum", "gamma": "jax.scipy.special.gamma",
+        "gamma": "jax.scipy.special.gamma",
     }  # fmt: skip
     reserved = words(*keyword.kwlist, "jax jnp")
     nan, infinity = "jnp.nan", "jnp.inf"

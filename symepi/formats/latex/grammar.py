@@ -6,12 +6,13 @@ It is read by recursive descent, because what a run of letters means depends on 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 
 import sympy as sp
 
+from symepi.algebra.functions import BY_NAME, TABLE
 from symepi.formats import limits
 from symepi.formats.latex.names import WORD_FONTS, script, word
 from symepi.formats.latex.prose import JOINING
@@ -29,15 +30,13 @@ PLUS_MINUS = sp.Dummy("pm")
 _ENCLOSING = {r"\lvert": sp.Abs, r"\lfloor": sp.floor, r"\lceil": sp.ceiling}
 _OPENERS, _CLOSERS = {*BRACKETS, r"\begin{cases}"}, {*BRACKETS.values(), r"\end{cases}"}
 _SIGNS = {"+": 1, "-": -1, r"\pm": PLUS_MINUS, r"\mp": -PLUS_MINUS}
-_FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
-    "exp": sp.exp, "ln": sp.log, "log": sp.log, "sin": sp.sin, "cos": sp.cos, "tan": sp.tan,
-    "sinh": sp.sinh, "cosh": sp.cosh, "tanh": sp.tanh, "max": sp.Max, "min": sp.Min,
-    "floor": sp.floor, "ceiling": sp.ceiling, "W": sp.LambertW, "LambertW": sp.LambertW,
-}  # fmt: skip
+_FUNCTIONS = BY_NAME | {function.spelt("tex"): function for function in TABLE}
 _ENDS_A_PRODUCT = {
     "", ".", ",", ";", "&", "\\\\", "*", "/", r"\over", *_SIGNS, *RELATIONS, *BRACKETS.values(),
 }  # fmt: skip
-_UNESCAPED = re.compile(r"(exp|ln|log|sinh?|cosh?|tanh?|max|min)(?=[(\[]|\\\{)")
+#: The functions that are known by their letters alone. The others could be products, as abs could.
+_COMMON = "exp|ln|log|sinh?|cosh?|tanh?|max|min"
+_UNESCAPED = re.compile(rf"({_COMMON}|arc(?:sin|cos|tan)h?|ar(?:sin|cos|tan)h)(?=[(\[]|\\\{{)")
 
 
 class Grammar(SymbolReader):
@@ -183,6 +182,8 @@ class Grammar(SymbolReader):
         text = self.peek()
         if re.fullmatch("[0-9]", text) or (text == "." and self.peek(1).isdigit()):
             return self.number()
+        if (found := self.compound()) is not None:
+            return found
         if (found := self.derivative()) is not None:
             return found
         if name := self.function_name():
@@ -200,6 +201,23 @@ class Grammar(SymbolReader):
             fix = r"symepi reads arithmetic, \frac, \sqrt, \exp, \ln, \max and simple \newcommands."
             self.fail(f"{text} cannot be read here", fix)
         return self.fail(f'unexpected "{text}"', "A symbol, number or bracket should come here.")
+
+    def compound(self) -> sp.Expr | None:
+        """One of the vocabulary's `compounds`, if it comes next. Its braces do not matter."""
+        for tex, name in self.vocabulary.compounds.items() if self.peek() != "{" else ():
+            rest, count, depth = tex, 0, 0
+            while (rest or depth) and (text := self.peek(count)) and depth >= 0:
+                if text in ("{", "}"):
+                    depth += 1 if text == "{" else -1
+                elif rest.startswith(text):
+                    rest = rest.removeprefix(text)
+                else:
+                    break
+                count += 1
+            if not rest and not depth:
+                place, self.index = self.place(), self.index + count
+                return self.vocabulary.resolve(name, place)
+        return None
 
     def number(self) -> sp.Expr:
         first, digits = self.token(), ""
@@ -245,7 +263,7 @@ class Grammar(SymbolReader):
         name = text[1:] if text.startswith("\\") else None
         if text in WORD_FONTS:
             name = word(self.argument())
-            if text != r"\operatorname" and name in self.vocabulary.names:
+            if text != r"\operatorname" and not self.is_function(name or "", text):
                 name = None
         elif text == "W" and self.is_lambert():
             name = text
@@ -256,9 +274,16 @@ class Grammar(SymbolReader):
         self.index = start
         return None
 
+    def is_function(self, name: str, font: str) -> bool:
+        """After a word in a font. A rarer name is a symbol unless it is upright and is applied."""
+        if name in self.vocabulary.names:
+            return False
+        is_applied = font != r"\mathit" and self.peek() in ("(", "[", r"\{")
+        return is_applied or bool(re.fullmatch(f"{_COMMON}|floor|ceiling|W|LambertW", name))
+
     def unescaped(self, start: int) -> str | None:
         """A function that lacks its backslash, unless its letters are all known symbols."""
-        found = _UNESCAPED.match(spelling(self.tokens[start : start + 5]))
+        found = _UNESCAPED.match(spelling(self.tokens[start : start + 8]))
         if not found or any(token.spaced for token in self.tokens[start + 1 : start + found.end()]):
             return None
         names = self.vocabulary.names
@@ -275,16 +300,23 @@ class Grammar(SymbolReader):
         index = self.inner(script(self)) if self.accept("_") else None
         power = self.exponent() if self.accept("^") else sp.S.One
         if not (power.is_Integer and power > 0):
-            self.fail(f"this power of {name} is ambiguous", "Put the function in brackets.", at)
-        outer, self.in_angle = self.in_angle, name in ("sin", "cos", "tan")
+            inverse = rf" For the inverse, write \arc{name}." * (f"arc{name}" in _FUNCTIONS)
+            fix = f"Put the function in brackets.{inverse}"
+            self.fail(f"this power of {name} is ambiguous", fix, at)
+        outer, self.in_angle = self.in_angle, name in ("sin", "cos", "tan", "sec", "csc", "cot")
         arguments = self.arguments(name)
         self.in_angle = outer
-        function = _FUNCTIONS[name]
-        extreme = function in (sp.Max, sp.Min)
+        function = _FUNCTIONS[name].build
         indexed = function is sp.log or (function is sp.LambertW and index in (0, -1))
-        if (len(arguments) > 1) != extreme or (index is not None and not indexed):
+        fits = (
+            len(arguments) == 1
+            if function is sp.LambertW
+            else _FUNCTIONS[name].takes(len(arguments))
+        )
+        if not fits or (index is not None and not indexed):
             self.fail(f"{name} does not take these arguments", "Correct them.", at)
-        if extreme and any(a.is_number and not a.is_real for a in arguments):
+        compares = _FUNCTIONS[name].kind in (sp.Max, sp.Min, sp.Heaviside)
+        if compares and any(a.is_number and not a.is_real for a in arguments):
             self.fail(f"{name} takes real numbers", "Correct them.", at)
         return self.raised(function(*arguments, *([] if index is None else [index])), power, at)
 

@@ -77,6 +77,12 @@ class Vocabulary:
         self.is_open, self.names = names is None, frozenset(names or ())
         self.varying, self.resolve = frozenset(varying), resolve
         self._printed = {re.sub(r"[{}\s]", "", tex): name for name, tex in (printed or {}).items()}
+        #: Printed names that would be read as more than a symbol, such as [SI], longest first.
+        self.compounds = {
+            tex.replace(r"\,", ""): self._printed[tex]
+            for tex in sorted(self._printed, key=len, reverse=True)
+            if re.search(r"[(\[]|_.*[-+]", tex)
+        }
         self._alike: dict[str, list[str]] = {}
         for name in sorted(self.names):
             self._alike.setdefault(loose(name), []).append(name)

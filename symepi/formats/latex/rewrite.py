@@ -8,12 +8,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
+from symepi.algebra.functions import TABLE
 from symepi.formats.latex.display import Statement
 from symepi.formats.latex.tokens import Token
 from symepi.notation.symbols import TEX_GREEK
 
+_FUNCTIONS = "|".join(function.spelt("tex") for function in TABLE if function.is_command)
 _COMMANDS = re.compile(
-    r"\\(frac|sqrt|over|ln|exp|max|min|sinh?|cosh?|tanh?|bar|hat|tilde|dot|pm|mp|infty|partial|to"
+    rf"\\({_FUNCTIONS}|log|frac|sqrt|over|bar|hat|tilde|dot|pm|mp|infty|partial|to"
     r"|approx|prime|langle|rangle|int|sum|lim|det|math(rm|it|cal|bf)|text|operatorname|[{}_\\]"
     r"|(begin|end)\{(cases|matrix)\})|[A-Za-z0-9+\-/=<>.,;'^_{}()\[\]|&]"
 )

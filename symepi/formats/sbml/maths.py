@@ -12,6 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
+from symepi.algebra.functions import TABLE
 from symepi.errors import InputError, Place
 from symepi.formats import build, limits
 from symepi.formats.sbml.document import Document, library
@@ -32,15 +33,7 @@ _CONSTANTS = {
     "CONSTANT_E": sp.E, "CONSTANT_PI": sp.pi, "CONSTANT_TRUE": sp.true, "CONSTANT_FALSE": sp.false,
     "NAME_TIME": TIME, "NAME_AVOGADRO": sp.Integer(_AVOGADRO),
 }  # fmt: skip
-_DIRECT = {
-    "ABS": sp.Abs, "CEILING": sp.ceiling, "FLOOR": sp.floor, "EXP": sp.exp, "LN": sp.log,
-    "SIN": sp.sin, "COS": sp.cos, "TAN": sp.tan, "SINH": sp.sinh, "COSH": sp.cosh, "TANH": sp.tanh,
-    "ARCSIN": sp.asin, "ARCCOS": sp.acos, "ARCTAN": sp.atan,
-    "ARCSINH": sp.asinh, "ARCCOSH": sp.acosh, "ARCTANH": sp.atanh,
-}  # fmt: skip
-_RECIPROCAL = {
-    "SEC": "COS", "CSC": "SIN", "COT": "TAN", "SECH": "COSH", "CSCH": "SINH", "COTH": "TANH",
-}  # fmt: skip
+_FUNCTIONS = {f.spelt("mathml").upper(): f for f in TABLE if f.spelt("mathml")}
 _BINARY: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
     "MINUS": lambda x, y: x - y,
     "DIVIDE": lambda x, y: x / y,
@@ -204,12 +197,8 @@ def _apply(kind: str, args: list[sp.Basic], place: Place) -> sp.Basic | None:
 
 
 def _unary(kind: str, x: sp.Expr, place: Place) -> sp.Expr | None:
-    if kind in _DIRECT:
-        return build.applied(_DIRECT[kind], [x], place)
-    if kind in _RECIPROCAL:
-        return 1 / build.applied(_DIRECT[_RECIPROCAL[kind]], [x], place)
-    if kind.removeprefix("ARC") in _RECIPROCAL:
-        return _DIRECT["ARC" + _RECIPROCAL[kind.removeprefix("ARC")]](1 / x)
+    if kind in _FUNCTIONS:
+        return build.applied(_FUNCTIONS[kind].build, [x], place)
     if kind == "FACTORIAL" and x.is_Integer and 0 <= x <= limits.EXPONENT:
         return sp.factorial(x)
     return {"MINUS": -x, "ROOT": sp.sqrt(x)}.get(kind)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from symepi.formats.expressions import FUNCTIONS, NAME
+from symepi.formats.expressions import NAME
 from symepi.formats.latex.names import is_letter
 from symepi.notation.symbols import name_to_latex
 
@@ -31,7 +31,8 @@ class Edit:
 
 def _symbols(formula: str, latex: bool) -> list[re.Match[str]]:
     if not latex:
-        return [found for found in _PLAIN_SYMBOL.finditer(formula) if found[0] not in FUNCTIONS]
+        names = _PLAIN_SYMBOL.finditer(formula)
+        return [m for m in names if not formula[m.end() :].lstrip().startswith("(")]
     found = (match for match in _LATEX_SYMBOL.finditer(formula) if match["symbol"])
     return [m for m in found if is_letter(m["symbol"]) or m["symbol"].startswith(r"\mathit")]
 

@@ -178,6 +178,8 @@ class Scope:
             raise InputError(f"a formula cannot hold the quantity {name}", fix, place)
         if known is None and name[0] == "d" and name[1:] in (*self._varying(), TIME.name):
             return self._differential(name[1:])  # as one word, it is no product with a symbol d
+        if known is None and loose(name) == "pi":
+            return sp.pi
         if known is None:
             self.unknown.append(name)
             return sp.Symbol(name)
