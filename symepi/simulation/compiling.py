@@ -21,7 +21,10 @@ _OPTIONS = {"error_model": "numpy", "nogil": True}
 def source_digest() -> str:
     """Of the code that may be compiled into a loop. numba itself watches only the loop's file."""
     here = Path(__file__).parent
-    files, folders = [here / "compiling.py"], ("chance", "exact", "lattice")
+    files, folders = (
+        [here / "compiling.py", here.parent / "algebra" / "functions.py"],
+        ("chance", "exact", "lattice"),
+    )
     files += sorted(file for name in folders for file in (here / name).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 

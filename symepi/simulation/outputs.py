@@ -11,8 +11,9 @@ import sympy as sp
 
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.compiled.kernels import Array
+from symepi.codegen.operations import lowered, source
 from symepi.model import TIME, Model
-from symepi.simulation.exact.printer import ARRAYS, Printer
+from symepi.simulation.exact.arrays import ARRAYS
 from symepi.simulation.setup import Setup
 
 
@@ -23,8 +24,8 @@ def column_names(model: Model) -> tuple[str, ...]:
 @functools.lru_cache(maxsize=16)
 def over_arrays(exprs: tuple[sp.Expr, ...], symbols: tuple[sp.Symbol, ...]) -> Callable[..., Any]:
     """The expressions, as a function of a list with a number or an array for each symbol."""
-    printer = Printer({symbol: f"x[{k}]" for k, symbol in enumerate(symbols)}.get)
-    program = load_module(printer.function("outputs", [printer(expr) for expr in exprs])).outputs
+    names = {symbol: f"x[{k}]" for k, symbol in enumerate(symbols)}
+    program = load_module(source(lowered("outputs", exprs), names)).outputs
     return lambda values: program(ARRAYS, None, values, None)
 
 

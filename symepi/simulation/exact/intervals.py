@@ -12,11 +12,12 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from symepi.algebra.functions import TABLE
 from symepi.simulation.exact.vectors import Lanes, Vector
 
 _INCREASING = (
-    "add", "exp", "log", "sqrt", "sinh", "tanh", "arcsin", "arctan", "arcsinh", "arccosh",
-    "arctanh", "sign", "whole", "minimum", "maximum", "logical_and", "logical_or", "vanish",
+    "add", "sqrt", "whole", "logical_and", "logical_or", "vanish",
+    *(function.spelt("numpy") for function in TABLE if function.is_increasing),
 )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""A model in head counts, printed as programs.
+"""A model in head counts, in codegen's program form.
 
 The state `x` is the count of each class, then each parameter that an event changes. Whatever is
 fixed for a whole run is computed once, as the constants `c`. Whatever varies with time alone is
@@ -18,15 +18,13 @@ import sympy as sp
 from symepi._support import Frozen
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.compiled.kernels import Array
+from symepi.codegen.operations import Operation, divides_by_population, lowered, source
+from symepi.codegen.program import Function
 from symepi.model import TIME, Model, Reaction
 from symepi.model.reaction import vanishes
-from symepi.simulation.exact.printer import ARRAYS, Printer, divides_by_population
+from symepi.simulation.exact.arrays import ARRAYS
 
 SIZE = sp.Symbol("#size")  # no user's name can look like this
-
-
-def _numbered(table: dict[sp.Basic, int], array: str, expr: sp.Basic) -> str:
-    return f"{array}[{table.setdefault(expr, len(table))}]"
 
 
 class Network:
@@ -38,8 +36,9 @@ class Network:
         self.state = (*model.classes, *(p for p in model.rate_parameters if p in assigned))
         self._place = {symbol: i for i, symbol in enumerate(self.state)}
         self._parameters = (*model.rate_parameters, SIZE)
-        self._constants: dict[sp.Basic, int] = {}
-        self._forcings: dict[sp.Basic, int] = {}
+        self._constants: dict[sp.Basic, sp.Symbol] = {}
+        self._forcings: dict[sp.Basic, sp.Symbol] = {}
+        self._names = {symbol: f"x[{i}]" for symbol, i in self._place.items()} | {TIME: "t"}
         self._reactions = model.reactions
         self._rates = [SIZE * self._counted(reaction.rate) for reaction in model.reactions]
         #: For each reaction, (place in the state, change).
@@ -48,10 +47,9 @@ class Network:
         self.targets = [
             (k, self._place[x]) for k, event in enumerate(model.events) for x in event.assignments
         ]
-        printer = self._printer()
-        rates = printer.function("rates", [self._rate(printer, r) for r in range(len(self._rates))])
+        rates = self._function("rates", map(self._rate, range(len(self._rates))))
         #: The operations that computing every rate takes.
-        self.operations = len(printer)
+        self.operations = len(rates.temporaries)
         triggers = self._function("triggers", (self._counted(e.trigger) for e in model.events))
         jumps = self._function(
             "jumps",
@@ -61,7 +59,11 @@ class Network:
                 for x, value in event.assignments.items()
             ),
         )
-        self.source = "\n\n".join([rates, triggers, jumps, *self._hoisted()])
+        forcings = lowered("forcings", self._forcings, self._constant)
+        parameters = {p: f"x[{k}]" for k, p in enumerate(self._parameters)}
+        texts = [source(function, self._names) for function in (rates, triggers, jumps, forcings)]
+        texts.append(source(lowered("constants", self._constants), parameters))
+        self.source = "\n\n".join(texts)
         self.forcing_count = len(self._forcings)
 
     def _counted(self, expr: sp.Basic) -> sp.Basic:
@@ -89,45 +91,37 @@ class Network:
         """Whether a number stays the same when the state changes."""
         return isinstance(expr, sp.Expr) and self._place.keys().isdisjoint(expr.free_symbols)
 
-    def _leaf(self, expr: sp.Basic) -> str | None:
-        if expr in self._place:
-            return f"x[{self._place[expr]}]"
+    def _hoisted(self, table: dict[sp.Basic, sp.Symbol], array: str, expr: sp.Basic) -> sp.Symbol:
+        if expr not in table:
+            entry = f"{array}[{len(table)}]"
+            table[expr] = sp.Symbol(f"#{entry}")
+            self._names[table[expr]] = entry
+        return table[expr]
+
+    def _constant(self, expr: sp.Basic) -> sp.Symbol | None:
+        is_constant = self._fixed(expr) and TIME not in expr.free_symbols
+        return self._hoisted(self._constants, "c", expr) if is_constant else None
+
+    def _leaf(self, expr: sp.Basic) -> sp.Symbol | None:
         if not self._fixed(expr):
             return None
         if TIME in expr.free_symbols:
-            return _numbered(self._forcings, "t", expr)
-        return _numbered(self._constants, "c", expr)
+            return self._hoisted(self._forcings, "t", expr)
+        return self._hoisted(self._constants, "c", expr)
 
-    def _printer(self) -> Printer:
-        return Printer(self._leaf, self._classes)
+    def _function(self, name: str, exprs: Iterable[sp.Basic]) -> Function:
+        return lowered(name, exprs, self._leaf, self._classes)
 
-    def _function(self, name: str, exprs: Iterable[sp.Basic]) -> str:
-        printer = self._printer()
-        return printer.function(name, [printer(expr) for expr in exprs])
-
-    def _hoisted(self) -> list[str]:
-        def forcing_leaf(expr: sp.Basic) -> str | None:
-            if TIME in expr.free_symbols:
-                return "t" if expr == TIME else None
-            return self._leaf(expr)
-
-        timed = Printer(forcing_leaf)
-        forcings = timed.function("forcings", [timed(expr) for expr in self._forcings])
-        fixed = Printer({p: f"x[{k}]" for k, p in enumerate(self._parameters)}.get)
-        return [forcings, fixed.function("constants", [fixed(expr) for expr in self._constants])]
-
-    def _rate(self, printer: Printer, r: int) -> str:
+    def _rate(self, r: int) -> sp.Basic:
         """No firing with fewer than the m ≥ 2 that it takes; and 0/0 is 0 if a source is empty."""
-        reaction, rate = self._reactions[r], printer(self._rates[r])
-        if not self._is_plain(self._rates[r]) and (sources := self._sources(reaction)):
-            empty = printer.fold(
-                "logical_or", [printer.call("equal", printer(x), "0.0") for x in sources]
-            )
-            rate = printer.call("vanish", rate, empty)
+        reaction, rate, zero = self._reactions[r], self._rates[r], sp.S.Zero
+        if not self._is_plain(rate) and (sources := self._sources(reaction)):
+            empty = [Operation("equal", x, zero) for x in sources]
+            either = functools.partial(Operation, "logical_or")
+            rate = Operation("vanish", rate, functools.reduce(either, empty))
         for x, needed in reaction.reactants.items():
             if needed > 1:
-                too_few = printer.call("less", printer(x), f"{needed}.0")
-                rate = printer.call("where", too_few, "0.0", rate)
+                rate = Operation("where", Operation("less", x, sp.Integer(needed)), zero, rate)
         return rate
 
     def _sources(self, reaction: Reaction) -> list[sp.Symbol]:
@@ -177,13 +171,10 @@ class Network:
     @functools.cached_property
     def single_rates(self) -> tuple[str, list[int]]:
         """Source that defines `SINGLE_RATES`, a program for each reaction; and their operations."""
-        functions, operations = [], []
-        for r in range(len(self._rates)):
-            printer = self._printer()
-            functions.append(printer.function(f"rate{r}", [self._rate(printer, r)]))
-            operations.append(len(printer))
-        table = f"SINGLE_RATES = [{', '.join(f'rate{r}' for r in range(len(functions)))}]\n"
-        return "\n\n".join([*functions, table]), operations
+        functions = [self._function(f"rate{r}", [self._rate(r)]) for r in range(len(self._rates))]
+        texts = [source(function, self._names) for function in functions]
+        table = f"SINGLE_RATES = [{', '.join(function.name for function in functions)}]\n"
+        return "\n\n".join([*texts, table]), [len(function.temporaries) for function in functions]
 
     def _run(self, program: str, t: Any, x: Any, constants: Any) -> list[Any]:
         with np.errstate(all="ignore"):

@@ -12,10 +12,11 @@ from typing import Any
 
 from llvmlite import ir
 
-from symepi.simulation.exact.printer import ROUNDING
+from symepi.algebra.functions import TABLE
+from symepi.simulation.exact.arrays import ROUNDING
 
 REAL, WORD, FLAG, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
-_LIBM = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_LIBM = {function.spelt("numpy"): function.spelt("c") for function in TABLE if function.slope}
 
 
 def _instruction(on_reals: str, on_words: str) -> Callable[[Vector, Any], Vector]:
@@ -118,9 +119,9 @@ class Lanes:
         return Vector(self, self.builder.fcmp_ordered(relation, *codes))
 
     def __getattr__(self, name: str) -> Callable[..., Vector]:
-        if name.removeprefix("arc") not in _LIBM:
+        if name not in _LIBM:
             raise AttributeError(name)
-        return functools.partial(self._libm, name.replace("arc", "a"))
+        return functools.partial(self._libm, _LIBM[name])
 
     logical_and = staticmethod(operator.and_)
     logical_or = staticmethod(operator.or_)

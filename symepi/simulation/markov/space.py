@@ -16,9 +16,9 @@ from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.model.reaction import Reaction, vanishes
+from symepi.simulation.exact.arrays import ARRAYS
 from symepi.simulation.exact.faults import Watch
 from symepi.simulation.exact.job import Job, Moment, Status
-from symepi.simulation.exact.printer import ARRAYS
 from symepi.simulation.markov import kernels
 from symepi.simulation.setup import Setup
 
