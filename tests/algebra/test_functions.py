@@ -200,9 +200,12 @@ def test_claims_are_decided(quantity, formula, verdict, tmp_path):
     assert symepi.check(path)[0].verdict == verdict
 
 
-@pytest.mark.parametrize("name", ["pair.drift.S.S", "chain.family_drift.H", "chain.operator"])
-def test_a_lattice_formula_in_its_own_notation_is_pasted_back(name, tmp_path):
-    latex, path = symepi.derive("sir", lattice="chain")[name].latex, tmp_path / "claims.toml"
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [("sir", "pair.drift.S.S"), ("sir", "chain.family_drift.H"), ("sisr", "chain.operator")],
+)
+def test_a_lattice_formula_in_its_own_notation_is_pasted_back(model, name, tmp_path):
+    latex, path = symepi.derive(model, lattice="chain")[name].latex, tmp_path / "claims.toml"
     claim = f"[[claim]]\nlattice = 'chain'\nquantity = '{name}'\nlatex = '{latex}'\n"
-    path.write_text(f"model = 'sir'\n{claim}")
+    path.write_text(f"model = '{model}'\n{claim}")
     assert symepi.check(path)[0].verdict == "proved"

@@ -81,7 +81,7 @@ class Vocabulary:
         self.compounds = {
             tex.replace(r"\,", ""): self._printed[tex]
             for tex in sorted(self._printed, key=len, reverse=True)
-            if re.search(r"[(\[]|_.*[-+]", tex)
+            if re.search(r"[(\[]|_.*[-+]|dagger.*,", tex)
         }
         self._alike: dict[str, list[str]] = {}
         for name in sorted(self.names):
