@@ -13,6 +13,7 @@ from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import infection
+from symepi.derivation.reading.trials import Unsettled
 from symepi.errors import InputError, NotDerivable
 from symepi.model import Model
 
@@ -48,6 +49,9 @@ def start_of(model: Model) -> tuple[Array, list[str]]:
     derived = Derivation(model)
     try:
         found, free = infection(derived), disease_free(derived)
+    except Unsettled as question:
+        note = f"There is no [initial], so every class starts at 0: {question}"
+        return np.zeros(len(model.classes)), [note]
     except NotDerivable:
         return np.zeros(len(model.classes)), ["There is no [initial], so every class starts at 0."]
     start = amounts_of(model, free.state, "the disease-free amount")

@@ -13,11 +13,13 @@ from symepi.derivation.kinetics.dynamics import active_classes, laws
 from symepi.derivation.quantity import Prose, listed, some
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import infection
-from symepi.derivation.reading.totals import mismatch
+from symepi.derivation.reading.populations import populations
 from symepi.errors import NotDerivable
 
 _MOST_NAMED = 12
 _STEPS = 3
+#: Totals that differ by less than this share count as equal: six digits show any more.
+_ROUNDING = 1e-4
 
 
 def _equal(left: sp.Expr, right: sp.Expr) -> sp.Basic:
@@ -56,6 +58,8 @@ def _inferences(derived: Derivation) -> Iterator[tuple[str, Prose]]:
         found = infection(derived)
         origin = "inferred" if model.infected is None else "given"
         yield "Infected classes", (*some(list(found.infected)), f" ({origin})")
+        if found.grounds:
+            yield "Inferred", found.grounds
         if found.inert:
             why = " (given as infected, but they infect nobody and nothing leaves them)"
             yield "Counted as removed", (*some(list(found.inert)), why)
@@ -100,7 +104,24 @@ def warnings(derived: Derivation) -> list[str]:
             "structure of the model without them, remove their reactions."
         )
     try:
-        totals = derived.attempt(lambda: conserved(derived, model.classes)) or []
+        return found + (derived.attempt(lambda: list(_other_totals(derived))) or [])
     except NotDerivable:
         return found
-    return found + mismatch(model, {law.sum: total for law, total in totals})
+
+
+def _other_totals(derived: Derivation) -> Iterator[str]:
+    """Warnings for populations that start at another total than the derivation uses."""
+    model, groups = derived.model, populations(derived)
+    totals = conserved(derived, model.classes) if model.initial else []
+    counters = {
+        x for x in model.classes if len(groups[x]) == 1 and x not in active_classes(derived)
+    }
+    if any(not counters.isdisjoint(law.weights) for law, _ in totals):
+        totals = conserved(derived, tuple(x for x in model.classes if x not in counters))
+    for law, total in (pair for pair in totals if min(pair[0].weights.values()) > 0):
+        first, second = (n.xreplace(model.values) for n in (law.at(model.initial), total))
+        if first.is_number and second.is_number and abs(first - second) > _ROUNDING * abs(second):
+            yield (
+                f"{law.sum} starts at {float(first):g}, but the derivation is for a total of "
+                f"{float(second):g}. Change [initial], or set the total under [disease_free]."
+            )

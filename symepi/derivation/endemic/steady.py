@@ -108,7 +108,7 @@ def conserved(derived: Derivation, classes: tuple[sp.Symbol, ...]) -> list[tuple
 
     def total(law: Law) -> sp.Expr:
         amount = derived.tidy(law.at(free.state))
-        has_drained = free.notes and amount == 0 and min(law.weights.values()) > 0
+        has_drained = free.drained and amount == 0 and min(law.weights.values()) > 0
         return population_total(derived, law).amount if has_drained else amount
 
     return [(law, total(law)) for law in laws(derived, classes)]

@@ -21,11 +21,11 @@ from symepi.algebra.matrices.linear import (
 from symepi.algebra.matrices.spectral import abscissa
 from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.tidy import positivity
+from symepi.algebra.rational.tidy import positivity, terms
 from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import Vector, frozen_note, frozen_rates, is_undefined, put
-from symepi.derivation.quantity import Prose
+from symepi.derivation.quantity import Prose, all_hold
 from symepi.derivation.reading.disease_free import disease_free, healthy_drift
 from symepi.derivation.reading.infection import infection
 from symepi.errors import NotDerivable
@@ -86,28 +86,50 @@ def slopes(
 ) -> sp.Matrix:
     """The derivatives of some expressions by some classes, at the disease-free or another state."""
     state, entries = disease_free(derived).state if state is None else state, {}
-    for (i, j), value in jacobian(exprs, classes, state).todok().items():
-        entries[i, j] = derived.tidy(_settled(derived, value, exprs[i], classes[j], state))
+    # As a difference, a signed parameter cannot pass for a positive exponent of zero.
+    halves = {p: sp.Dummy(p.name) for p in derived.model.signed}
+    opened = [_with_exponents(expr, {p: p - half for p, half in halves.items()}) for expr in exprs]
+    closed = dict.fromkeys(halves.values(), sp.S.Zero)
+    for (i, j), value in jacobian(opened, classes, state).todok().items():
+        if is_undefined(value):
+            value = _from_above(derived, opened[i], classes[j], state)
+        entries[i, j] = derived.tidy(_finite(derived, value.xreplace(closed), classes[j]))
     return sp.ImmutableSparseMatrix(len(exprs), len(classes), entries)
 
 
-def _settled(
-    derived: Derivation, slope: sp.Expr, expr: sp.Expr, x: sp.Symbol, state: Vector
-) -> sp.Expr:
-    """A slope without 0/0 or powers of zero, which rates such as I^p leave behind."""
-    if is_undefined(slope):  # set the other classes first, then approach from above
-        others = {y: amount for y, amount in state.items() if y != x}
-        line = derived.tidy(put(derivative(expr, x), others))
-        slope = put(sp.powsimp(line), state)
-    for power in [power for power in slope.atoms(sp.Pow) if power.base == 0]:
-        if derived.region.sign(power.exp) != 1:
+def _with_exponents(expr: sp.Expr, rules: Vector) -> sp.Expr:
+    powers = (power for power in expr.atoms(sp.Pow) if power.exp.has(*rules)) if rules else ()
+    return expr.xreplace({power: power.base ** power.exp.xreplace(rules) for power in powers})
+
+
+def _from_above(derived: Derivation, expr: sp.Expr, x: sp.Symbol, state: Vector) -> sp.Expr:
+    """A slope that came out as 0/0: with the other classes set first, and then x."""
+    others = {y: amount for y, amount in state.items() if y != x}
+    line = derived.tidy(put(derivative(expr, x), others))
+    apart = (power for power in line.atoms(sp.Pow) if power.base.is_Mul and power.base.has(x))
+    line = line.xreplace({p: sp.Mul(*(f**p.exp for f in p.base.args)) for p in apart})
+    return put(sp.Add(*map(sp.powsimp, terms(line))), state)
+
+
+def _finite(derived: Derivation, slope: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """A slope without the powers of zero that rates such as I^p leave behind."""
+    absent = f"a rate has no derivative by {x} where infection is absent"
+    steep = (
+        f"{absent}: its slope is infinite, so that the smallest seed can spread and there is no "
+        "finite R0. Use seeded.final_size or simulate, from [initial]"
+    )
+    for power in sp.ordered(power for power in slope.atoms(sp.Pow) if power.base == 0):
+        sign = derived.region.sign(power.exp)
+        if sign == -1 or all_hold([sp.Lt(power.exp, 0, evaluate=False)], derived.model.values):
+            raise NotDerivable(steep)
+        if sign != 1:
             raise NotDerivable(
-                f"a rate has no derivative by {x} where infection is absent, unless "
-                f"{to_text(power.exp)} is zero or positive. Write its number, or assume its range"
+                f"{absent}, unless {to_text(power.exp)} is zero or positive. Write its number, or "
+                "assume its range"
             )
         slope = slope.xreplace({power: sp.S.Zero})
     if is_undefined(slope):
-        raise NotDerivable(f"a rate has no derivative by {x} where infection is absent")
+        raise NotDerivable(absent if slope.has(sp.nan) else steep)
     return derived.region.decided(slope)
 
 
@@ -203,7 +225,7 @@ def routes(derived: Derivation, linear: Linearisation, transfers: sp.Matrix) -> 
 
 
 def summed(linear: Linearisation, parts: Routes) -> sp.Matrix:
-    entries = {key: sp.Add(*terms.values()) for key, terms in parts.items()}
+    entries = {key: sp.Add(*own.values()) for key, own in parts.items()}
     return sp.ImmutableSparseMatrix(len(linear.entry_rows), len(linear.entry_rows), entries)
 
 

@@ -37,7 +37,7 @@ from symepi.derivation.outbreak.start import (
 from symepi.derivation.outbreak.variance import first_susceptibles, spread
 from symepi.derivation.quantity import Formula, Quantity, Step, all_hold, listed, some
 from symepi.derivation.reading.infection import infection
-from symepi.derivation.reading.totals import populations
+from symepi.derivation.reading.populations import populations
 from symepi.derivation.registry import provides
 from symepi.notation.symbols import Label
 

@@ -133,13 +133,21 @@ def can_end(derived: Derivation) -> bool:
 def is_drained(derived: Derivation) -> bool:
     """Whether every susceptible class empties even without disease."""
     free = disease_free(derived)
-    return bool(free.notes) and all(free.state[x] == 0 for x in infection(derived).susceptible)
+    return bool(free.drained) and all(free.state[x] == 0 for x in infection(derived).susceptible)
 
 
 def require_ending(derived: Derivation, seeded: bool = False) -> None:
     require_steady_rates(derived)
-    if can_end(derived) or (seeded and derived.model.initial and is_drained(derived)):
-        return
+    is_started = seeded and derived.model.initial and infection(derived)
+    try:
+        if can_end(derived) or (is_started and is_drained(derived)):
+            return
+    except NotDerivable:  # from [initial], integration needs no disease-free state
+        if is_started:
+            return
+        raise
+    if not disease_free(derived).is_steady:
+        raise NotDerivable("the population grows or shrinks without end, so simulate the outbreak")
     if is_drained(derived):
         raise NotDerivable(
             "the susceptibles drain away even without disease, so the outcome depends on the "

@@ -1,136 +1,172 @@
-"""Which classes are infected, and which reactions are new infections.
-
-The inference asks only which rates vanish when which classes are empty. A class is susceptible if
-a reaction takes from it that is off until something else is present. The disease-free classes are
-those that births and the susceptibles can fill without such a reaction. Of the rest, the infected
-classes are those from which transmission can follow.
-"""
+"""Which classes are infected: the readings that the agents allow, tested, and one decided on."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Set
-from dataclasses import dataclass
+import json
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
-from symepi.derivation.kinetics.network import Network, network, reach
+from symepi.derivation.kinetics.network import Classes, network, reach
+from symepi.derivation.quantity import listed, prose_text, some
+from symepi.derivation.reading.agents import (
+    Agent,
+    Habit,
+    breeders,
+    consumers,
+    habit,
+    is_surely_infection,
+    sheds,
+    supports,
+)
+from symepi.derivation.reading.healthy import healthy_state
+from symepi.derivation.reading.occupants import lives_on_breeders
+from symepi.derivation.reading.populations import starting_number
+from symepi.derivation.reading.roles import Infection as Infection
+from symepi.derivation.reading.roles import no_transmission, roles, unstoppable
+from symepi.derivation.reading.trials import Unsettled, is_near_start, require_invadable
 from symepi.errors import NotDerivable
 from symepi.model import Reaction
-from symepi.model.reaction import vanishes
-from symepi.notation.printing import to_text
+
+#: A start with at most so many infected for each host is the start of an outbreak.
+_SEED = 0.2
+_NAMED_INFECTED = re.compile(r"[Ii](\w{0,2}|_\w+|nf\w*)")
 
 
 @dataclass(frozen=True)
-class Infection:
-    infected: tuple[sp.Symbol, ...]
-    #: The infected classes that cause new infections directly.
-    infective: tuple[sp.Symbol, ...]
-    #: The uninfected classes that infection takes from, those that hold a naive population first.
-    susceptible: tuple[sp.Symbol, ...]
-    #: The numbers, from 0, of the reactions that are new infections.
-    new: tuple[int, ...]
-    #: Classes given as infected but counted as removed: nothing leaves them, and they infect none.
-    inert: tuple[sp.Symbol, ...] = ()
+class _Proposal:
+    agents: list[Agent]
+    #: Whether it takes for a predator what the reactions alone would make a strain.
+    is_remote: bool = False
 
-
-def _susceptibles(net: Network) -> tuple[list[sp.Symbol], set[sp.Symbol]]:
-    """The susceptible classes, the likeliest to be naive first; and what they fill."""
-    model = net.model
-    contacts = {x: [r for r in net.taking[x] if not net.fires(r, {x})] for x in model.classes}
-    made = {y for reactions in contacts.values() for r in reactions for y in r.produced}
-    later = net.filled_from(made) - net.filled_from(())
-    healthy = net.filled_from(x for x, amount in model.disease_free.items() if amount != 0)
-    found, off = [], set[int]()
-    candidates = [x for x in model.classes if contacts[x]]
-    doubtful = not made.isdisjoint(candidates)
-
-    def rank(x: sp.Symbol) -> tuple[bool, ...]:
-        idle = doubtful and not any(_feeds_itself(net, r, x, candidates) for r in contacts[x])
-        # In a cycle of contacts any class could be the naive one, so convention decides.
-        usual = later.issuperset(candidates) and x == model.classes[0] and x.name[0] in "Ss"
-        return x not in healthy, idle, not usual, x in made, x in later
-
-    for x in sorted(candidates, key=rank):
-        trial = healthy if x in healthy else net.filled_after(healthy, x)
-        waiting = [id(r) for r in contacts[x] if not net.fires(r, trial)]
-        woken = (r for r in net.woken_by(trial - healthy) if id(r) in off)
-        if waiting and not any(net.fires(r, trial) for r in woken):
-            found.append(x)
-            off.update(waiting)
-            healthy = trial
-    return found, healthy
-
-
-def _feeds_itself(net: Network, contact: Reaction, x: sp.Symbol, hosts: list[sp.Symbol]) -> bool:
-    """Whether what a contact makes of x can go on to cause that contact, as infection does."""
-    agents = net.feeders(contact, {x})
-    start = {*contact.produced, *(host for host in hosts if host not in agents)}
-    return not agents.isdisjoint(net.filled_from(start))
+    @property
+    def infected(self) -> Classes:
+        return frozenset().union(*(agent.siphon for agent in self.agents))
 
 
 @shared
 def infection(derived: Derivation) -> Infection:
     """The infected classes and new infections: as the author gave them, or else inferred."""
-    model, net = derived.model, network(derived)
-    susceptible, healthy = _susceptibles(net)
-    if model.infected is not None:
-        healthy = set(net.everything.difference(model.infected))
-    suspects = net.everything - healthy
-    new = _new_infections(net, suspects)
-    spreading = reach(_drivers(net, new, healthy), lambda x: _sources(net, x, healthy))
-    inert = [x for x in model.infected or () if x not in spreading and not net.taking[x]]
-    sick = spreading if model.infected is None else suspects.difference(inert)
-    new = [i for i in new if not sick.isdisjoint(model.reactions[i].produced)]
-    drivers = _drivers(net, new, healthy)
-    if not drivers:
+    if derived.model.infected is not None:
+        return roles(derived, frozenset(derived.model.infected))
+    proposals = _proposals(derived, _suspects(derived))
+    if not proposals:
+        raise no_transmission(network(derived))
+    passed = [p for p in proposals if _passes(derived, p)] if len(proposals) > 1 else []
+    if len(passed) > 1:
+        return _decided(derived, passed)
+    return roles(derived, (passed or proposals)[0].infected)  # its failure is told where it matters
+
+
+def _suspects(derived: Derivation) -> list[Agent]:
+    """The agents with a marked reaction; or else those that are most like an infection."""
+    net, found = network(derived), consumers(derived)
+    if marked := {x for r in derived.model.reactions if r.marked for x in r.produced}:
+        own = [agent for agent in found if agent.core & marked]
+        rest = marked.difference(*(agent.core for agent in own))
+        return own + [agent for agent in (breeders(derived) if rest else ()) if agent.core & rest]
+    if infecting := [agent for agent in found if habit(derived, agent) == Habit.INFECTS]:
+        return infecting
+    if found:
+        return found + [agent for agent in breeders(derived) if _is_named_infected(agent.core)]
+    return [] if unstoppable(net) else breeders(derived)
+
+
+def _proposals(derived: Derivation, agents: list[Agent]) -> list[_Proposal]:
+    """The agents that need no other. Then the same without those that may be healthy hosts."""
+    found, is_remote = list[_Proposal](), False
+    while agents:
+        lowest = [a for a in agents if not any(supports(derived, b, a) for b in agents if b != a)]
+        if not lowest:  # each lives on another, in a circle
+            return found + [_Proposal([agent]) for agent in agents]
+        found.append(_Proposal(lowest, is_remote))
+        healthy = [agent for agent in lowest if _may_be_healthy(derived, agent, agents)]
+        is_remote = is_remote or not healthy
+        healthy = healthy or [agent for agent in lowest if _may_be_predator(derived, agent)]
+        agents = [agent for agent in agents if agent not in healthy] if healthy else []
+    return found
+
+
+def _may_be_healthy(derived: Derivation, agent: Agent, agents: list[Agent]) -> bool:
+    """Whether it may be the host of another agent's disease, or an enemy of that disease."""
+    net, others = network(derived), [other for other in agents if other != agent]
+    if sheds(derived, agent) or not others:
+        return False
+    if not agent.hosts:
+        rates = (r.rate for x in agent.core for r in (*net.making[x], *net.taking[x]))
+        felt = set().union(*(rate.free_symbols for rate in rates))
+        for other in (other for other in others if felt.isdisjoint(other.core)):
+            if any(r.rate.has(*agent.core) for x in other.core for r in net.taking[x]):
+                return True
+    for other in (other for other in others if other.hosts & agent.core):
+        comes_back = agent.hosts <= reach(other.core, net.moves_from) - net.born
+        if supports(derived, agent, other) or comes_back > is_surely_infection(derived, agent):
+            return True
+    return False
+
+
+def _may_be_predator(derived: Derivation, agent: Agent) -> bool:
+    if is_surely_infection(derived, agent) or _is_named_infected(agent.core):
+        return False
+    return lives_on_breeders(derived, agent) and _is_seed(derived, agent) is False
+
+
+def _passes(derived: Derivation, proposal: _Proposal) -> bool:
+    """Whether it has a disease-free state that infection can enter. Values do not count here."""
+    try:
+        found = roles(derived, proposal.infected)
+        require_invadable(derived, found, healthy_state(derived, found).state)
+    except NotDerivable as refusal:
+        return isinstance(refusal, Unsettled)
+    return True
+
+
+def _is_named_infected(classes: Iterable[sp.Symbol]) -> bool:
+    return any(_NAMED_INFECTED.fullmatch(x.name) for x in classes)
+
+
+def _is_seed(derived: Derivation, agent: Agent) -> bool | None:
+    own, hosts = (starting_number(derived, classes) for classes in (agent.core, agent.hosts))
+    return None if own is None or not hosts else own <= _SEED * hosts
+
+
+def _starts_an_outbreak(derived: Derivation, proposal: _Proposal) -> bool:
+    if not all(_is_seed(derived, agent) for agent in proposal.agents):
+        return False
+    try:
+        found = roles(derived, proposal.infected)
+        return not proposal.is_remote or is_near_start(derived, healthy_state(derived, found).state)
+    except NotDerivable:
+        return False
+
+
+def _decided(derived: Derivation, passed: list[_Proposal]) -> Infection:
+    """The reading that the evidence singles out, if no other evidence singles out another."""
+    evidence: dict[str, Callable[[_Proposal], bool]] = {
+        "[initial] has only a seed of them": lambda p: _starts_an_outbreak(derived, p),
+        "their hosts recover": lambda p: all(is_surely_infection(derived, a) for a in p.agents),
+        "they are named so": lambda p: all(_is_named_infected(a.core) for a in p.agents),
+    }
+    fitting = {reason: list(filter(test, passed)) for reason, test in evidence.items()}
+    votes = {reason: fits[0] for reason, fits in fitting.items() if len(fits) == 1}
+    order = network(derived).ordered
+    if len({proposal.infected for proposal in votes.values()}) != 1:
+        names = ([x.name for x in order(proposal.infected)] for proposal in passed)
+        lines = " or ".join(f"infected = {json.dumps(n, ensure_ascii=False)}" for n in names)
         raise NotDerivable(
-            "the model has no transmission that stops when some classes are empty, so it has no "
-            f"disease-free state to invade{_unstoppable(net)}. If it should, name the classes with "
-            "infected = [...] and mark the new infections with *"
+            f"the model can be read in {len(passed)} ways, since what spreads by contact may be a "
+            f"disease, or its host or enemy. Say which classes are infected, with {lines}"
         )
-    taken = [x for i in new for x in model.reactions[i].consumed]
-    return Infection(
-        infected=tuple(x for x in model.classes if x in sick),
-        infective=tuple(x for x in model.classes if x in drivers),
-        susceptible=tuple(x for x in dict.fromkeys([*susceptible, *taken]) if x not in sick),
-        new=tuple(new),
-        inert=tuple(inert),
-    )
-
-
-def _unstoppable(net: Network) -> str:
-    """A remark on a class that spreads by contact, but is also made without any."""
-    for y in net.model.classes:
-        gains = [term for r in net.making[y] for term in terms(r.rate)]
-        contacts = (term for term in gains if len(term.free_symbols & net.everything) > 1)
-        sources = [term for term in gains if not vanishes(term, {y})]
-        if sources and any(vanishes(term, {y}) for term in contacts):
-            return f": {y} spreads by contact, but also arises without it at {to_text(sources[0])}"
-    return ""
-
-
-def _new_infections(net: Network, sick: Set[sp.Symbol]) -> list[int]:
-    """The marked reactions; or else the moves into `sick`; or else the births there by contact."""
-    reactions = net.model.reactions
-    if any(r.marked for r in reactions):
-        return [i for i, r in enumerate(reactions) if r.marked]
-    gains = [(i, r) for i, r in enumerate(reactions) if not sick.isdisjoint(r.produced)]
-    births = [(i, r) for i, r in gains if not r.consumed]
-    return (
-        [i for i, r in gains if any(x not in sick for x in r.consumed)]
-        or [i for i, r in births if net.uses[id(r)] - sick]
-        or [i for i, _ in births]
-    )
-
-
-def _drivers(net: Network, new: list[int], healthy: Set[sp.Symbol]) -> set[sp.Symbol]:
-    return {x for i in new for x in net.feeders(net.model.reactions[i], healthy)}
-
-
-def _sources(net: Network, x: sp.Symbol, healthy: Set[sp.Symbol]) -> set[sp.Symbol]:
-    return {y for r in net.making[x] for y in net.feeders(r, healthy)}
+    chosen = next(iter(votes.values()))
+    others = (prose_text(some(order(p.infected))) for p in passed if p is not chosen)
+    grounds = (
+        "The infected classes are ", *some(order(chosen.infected)), ", not ",
+        *listed(others, " or "), ", since ", *listed(votes), ".",
+    )  # fmt: skip
+    return replace(roles(derived, chosen.infected), grounds=grounds)
 
 
 def gain(reaction: Reaction, infected: Iterable[sp.Symbol]) -> int:

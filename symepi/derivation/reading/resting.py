@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -9,44 +11,47 @@ import sympy as sp
 from symepi.algebra.budget import TooHard, within
 from symepi.algebra.matrices.hurwitz import stability_tests
 from symepi.algebra.matrices.linear import diagonal_blocks, jacobian, m_matrix_tests, solve
-from symepi.algebra.matrices.spectral import abscissa, norm, quadratic_roots
-from symepi.algebra.numeric.numbers import Undefined, evaluate_matrix, evaluator
+from symepi.algebra.matrices.spectral import quadratic_roots
 from symepi.algebra.rational.systems import Branch, independent_parts, solve_system
 from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation
-from symepi.derivation.kinetics.dynamics import Vector, put
-from symepi.derivation.quantity import Prose, listed
+from symepi.derivation.kinetics.dynamics import Vector, is_undefined, put
+from symepi.derivation.kinetics.network import Classes, network
+from symepi.derivation.quantity import Prose, all_hold, listed
+from symepi.derivation.reading.trials import (
+    Unbalanced,
+    Unsettled,
+    is_near_start,
+    is_stable_at_values,
+    line_for,
+)
 from symepi.errors import NotDerivable
-from symepi.notation.printing import to_text
 
-_FIX = "Give it under [disease_free]"
 _MOST_ELIMINATED = 5  # unknowns, beyond which linear equations are solved without multiplying out
-
-
-class Unbalanced(NotDerivable):
-    """There is no disease-free equilibrium unless the two sides of an inequality are equal."""
-
-    def __init__(self, reason: str, inequality: sp.Basic) -> None:
-        self.balance = sp.Eq(*inequality.args, evaluate=False)
-        super().__init__(f"{reason} unless {to_text(self.balance)}")
+_MOST_CAPS = 4
 
 
 @dataclass
 class Rest:
     state: Vector = field(default_factory=dict)
+    #: The conditions under which each min and max takes the side that it has there.
+    cases: list[sp.Basic] = field(default_factory=list)
     #: How it was chosen among several, and the conditions under which that choice is right.
     remarks: list[Prose] = field(default_factory=list)
     conditions: list[sp.Basic] = field(default_factory=list)
 
 
-def resting_state(derived: Derivation, drift: Vector, totals: list[sp.Expr]) -> Rest:
-    """The state at which the drift and the `totals` vanish."""
+def resting_state(
+    derived: Derivation, drift: Vector, totals: list[sp.Expr], hosts: Classes
+) -> Rest:
+    """The state at which the drift and the `totals` vanish: with some `hosts`, if there is one."""
     whole = Rest()
     for equations, unknowns in independent_parts([*drift.values(), *totals], list(drift)):
         if unknowns:
             own = {x: drift[x] for x in unknowns}
-            part = _choose(derived, own, _solutions(derived, equations, unknowns))
+            part = _choose(derived, own, _solutions(derived, equations, unknowns), hosts)
             whole.state |= part.state
+            whole.cases += part.cases
             whole.remarks += part.remarks
             whole.conditions += part.conditions
     return whole
@@ -54,19 +59,46 @@ def resting_state(derived: Derivation, drift: Vector, totals: list[sp.Expr]) -> 
 
 def _solutions(
     derived: Derivation, equations: list[sp.Expr], unknowns: list[sp.Symbol]
-) -> list[Vector]:
-    def search() -> list[Vector]:
-        large = len(equations) == len(unknowns) > _MOST_ELIMINATED
-        if large and (state := _linear_solution(derived, equations, unknowns)):
+) -> list[Rest]:
+    def roots(smooth: list[sp.Expr]) -> list[Vector]:
+        large = len(smooth) == len(unknowns) > _MOST_ELIMINATED
+        if large and (state := _linear_solution(derived, smooth, unknowns)):
             return [state]
-        branches = solve_system(equations, unknowns, derived.region)
+        branches = solve_system(smooth, unknowns, derived.region)
         return [state for branch in branches for state in _explicit(derived, branch)]
 
+    def search() -> Iterator[Rest]:
+        for smooth, margins in _uncapped(equations, unknowns):
+            for state in roots(smooth):
+                gaps = (derived.tidy(put(margin, state)) for margin in margins)
+                cases = positivity((gap for gap in gaps if gap != 0), derived.region)
+                if cases is not None and all(derived.region.sign(v) != -1 for v in state.values()):
+                    yield Rest(state, list(cases))
+
     try:
-        states = within(derived.budget, search)
+        found = within(derived.budget, lambda: list(search()))
     except TooHard as error:
-        raise NotDerivable(f"the disease-free state was not found: {error}. {_FIX}") from None
-    return [s for s in states if all(derived.region.sign(v) != -1 for v in s.values())]
+        line = line_for({x: f"{x}_0" for x in unknowns})
+        raise Unsettled(f"the disease-free state was not found: {error}. Give it: {line}") from None
+    return list({tuple(rest.state.items()): rest for rest in found}.values())
+
+
+def _uncapped(
+    equations: list[sp.Expr], unknowns: list[sp.Symbol]
+) -> Iterator[tuple[list[sp.Expr], list[sp.Expr]]]:
+    """The equations for each side of each min and max, with what is positive on those sides."""
+    atoms = {cap for equation in equations for cap in equation.atoms(sp.Min, sp.Max)}
+    caps = [cap for cap in sp.ordered(atoms) if cap.has(*unknowns)]
+    if len(caps) > _MOST_CAPS:
+        raise TooHard(f"the equations have more than {_MOST_CAPS} of min and max")
+    for sides in itertools.product(*(cap.args for cap in caps)):
+        taken = dict(zip(caps, sides, strict=True))
+        margins = [
+            side - other if isinstance(cap, sp.Max) else other - side
+            for cap, side in taken.items()
+            for other in cap.args
+        ]
+        yield [equation.xreplace(taken) for equation in equations], margins
 
 
 def _linear_solution(
@@ -87,84 +119,108 @@ def _explicit(derived: Derivation, branch: Branch) -> list[Vector]:
         return [branch.values]
     if len(branch.polynomial) > 3:
         degree = len(branch.polynomial) - 1
-        raise NotDerivable(
-            f"the disease-free {branch.root} solves a polynomial of degree {degree}. {_FIX}"
-        )
+        raise TooHard(f"{branch.root} solves a polynomial of degree {degree}")
     roots = quadratic_roots(branch.polynomial, derived.region)
     return [
         {x: v.xreplace({branch.root: root}) for x, v in branch.values.items()} for root in roots
     ]
 
 
-def _choose(derived: Derivation, drift: Vector, states: list[Vector]) -> Rest:
-    """The state with the most classes occupied; of several, the one that is stable."""
-    if not states:
+def _choose(derived: Derivation, drift: Vector, found: list[Rest], hosts: Classes) -> Rest:
+    """The state with hosts that is stable without disease."""
+    if not found:
         raise NotDerivable(
             "there is no disease-free equilibrium: without disease, the amounts of "
             f"{', '.join(map(str, drift))} do not settle"
         )
-    most = max(map(_occupied, states))
-    fullest = [state for state in states if _occupied(state) == most]
-    if most == 0:
+    if hosts & drift.keys() and not any(map(_occupied, found)):
         _require_decay(derived, drift)
-    isolated = not any(v.free_symbols & drift.keys() for s in fullest for v in s.values())
-    best, reason = fullest, "has the most classes occupied"
-    if isolated and len(fullest) > 1:
-        best, reason = _stable(derived, drift, fullest)
-    if len(best) != 1 or not isolated:
-        shown = "; or ".join(
-            ", ".join(f"{x} = {to_text(v)}" for x, v in s.items()) for s in fullest
+    left = [rest for rest in found if _occupied(rest) & hosts] or found
+    best, reason = _best(derived, drift, left) if len(left) > 1 else (left, "alone has hosts")
+    if len(best) > 1 or any(v.free_symbols & drift.keys() for v in best[0].state.values()):
+        raise Unsettled(f"there are several disease-free states. Choose one: {_lines(best)}")
+    (chosen,) = best
+    stable = _stability(derived, drift, chosen) if _may_grow(derived, drift) else ()
+    at_values = is_stable_at_values(derived, drift, chosen.state)
+    if stable is None or (at_values is False and _exists(derived, chosen)):
+        where = "" if stable is None else " at the given values"
+        raise Unsettled(
+            f"no disease-free state with hosts is stable{where}, so none decides whether the "
+            f"disease invades. For R0 at one all the same, add {_lines(left)}"
         )
-        raise NotDerivable(
-            f"there are several disease-free states: {shown}. Choose one under [disease_free]"
-        )
-    others = [state for state in states if state is not best[0]]
-    remarks: list[Prose] = [
-        ("Another disease-free state is ", *_stated(other), f"; the chosen one {reason}.")
+    others = [rest for rest in found if rest is not chosen]
+    chosen.remarks = [
+        ("Another disease-free state is ", *_stated(other.state), f"; the chosen one {reason}.")
         for other in others
     ]
-    if _is_stable_at_values(derived, drift, best[0]) is False:
-        warning = " is unstable even without disease, so R0 < 1 does not make it stable."
-        remarks.append(("At the given values ", *_stated(best[0]), warning))
-    return Rest(best[0], remarks, _stability(derived, drift, best[0]) if len(fullest) > 1 else [])
+    chosen.conditions = list(stable)
+    return chosen
 
 
-def _stability(derived: Derivation, drift: Vector, state: Vector) -> list[sp.Basic]:
-    slopes, region = jacobian(list(drift.values()), list(drift), state), derived.region
-    found = derived.attempt(lambda: positivity(stability_tests(slopes, region)[0], region), 500)
-    return list(found or ())
+def _may_grow(derived: Derivation, drift: Vector) -> bool:
+    """Whether any of these classes adds to them. Plain flows between classes are always stable."""
+    present = {*drift, *derived.model.disease_free}
+    ways = (way for x in drift for way in network(derived).ways_into[x] if way.is_open(present))
+    return any(way.needs and (len(way.needs) > 1 or way.is_gain) for way in ways)
 
 
-def _occupied(state: Vector) -> int:
-    return sum(amount != 0 for amount in state.values())
+def _best(derived: Derivation, drift: Vector, left: list[Rest]) -> tuple[list[Rest], str]:
+    """The states that the tests leave, and the last test that ruled out any."""
+    possible = [rest for rest in left if _stability(derived, drift, rest) is not None]
+    if len(possible) == 1:
+        return possible, "alone can be stable without disease"
+    left = possible or left
+    real = [rest for rest in left if _exists(derived, rest) is not False] or left
+    stability = [is_stable_at_values(derived, drift, rest.state) for rest in real]
+    left = [rest for rest, stable in zip(real, stability, strict=True) if stable is not False]
+    if None not in stability and left:
+        near = [rest for rest in left if is_near_start(derived, rest.state)]
+        if len(left) > 1 and len(near) == 1:
+            return near, "is stable without disease at the given values, and is near [initial]"
+        return left, "is stable without disease at the given values"
+    left = left or real
+    fullest = [rest for rest in left if not any(_occupied(rest) < _occupied(r) for r in left)]
+    return fullest, "has the most classes occupied"
+
+
+def _exists(derived: Derivation, rest: Rest) -> bool | None:
+    """Whether its amounts are positive at the values. None if values are missing."""
+    amounts = (sp.Gt(v, 0, evaluate=False) for v in rest.state.values() if v != 0)
+    return all_hold([*amounts, *rest.cases], derived.model.values)
+
+
+def _stability(derived: Derivation, drift: Vector, rest: Rest) -> tuple[sp.Basic, ...] | None:
+    """What stability needs beyond existence, as far as that is found. None if it never holds."""
+
+    def conditions() -> list[tuple[sp.Basic, ...] | None]:
+        exists = positivity((v for v in rest.state.values() if v != 0), derived.region)
+        if exists is None:
+            return [None]
+        region = derived.region.given(*exists, *rest.cases)
+        slopes = jacobian(list(drift.values()), list(drift), rest.state).applyfunc(region.decided)
+        if is_undefined(slopes):
+            return [()]
+        return [positivity((t for t in stability_tests(slopes, region)[0] if t != 0), region)]
+
+    key = "resting", tuple(drift.items()), tuple(rest.state.items())
+    return (derived.remember(key, lambda: derived.attempt(conditions, 500)) or [()])[0]
+
+
+def _occupied(rest: Rest) -> Classes:
+    return frozenset(x for x, amount in rest.state.items() if amount != 0)
 
 
 def _stated(state: Vector) -> Prose:
     return listed([sp.Eq(x, amount, evaluate=False) for x, amount in state.items()], ", ")
 
 
-def _stable(derived: Derivation, drift: Vector, states: list[Vector]) -> tuple[list[Vector], str]:
-    """The states that are not shown to be unstable without disease, and the grounds."""
-    traces = (jacobian(list(drift.values()), list(drift), state).trace() for state in states)
-    left = [s for s, trace in zip(states, traces, strict=True) if derived.region.sign(trace) != 1]
-    if len(left) == 1:
-        return left, "alone can be stable without disease"
-    left = [state for state in left if _is_stable_at_values(derived, drift, state)]
-    return left, "is stable without disease at the given values"
-
-
-def _is_stable_at_values(derived: Derivation, drift: Vector, state: Vector) -> bool | None:
-    """Whether no displacement grows. None if values are missing or the state does not exist."""
-    values, slopes = derived.model.values, jacobian(list(drift.values()), list(drift), state)
-    if slopes.free_symbols.union(*(v.free_symbols for v in state.values())) - values.keys():
-        return None
-    try:
-        if min(map(evaluator(values), state.values())) < 0:
-            return None
-        numbers = evaluate_matrix(slopes, values)
-        return bool(abscissa(numbers) <= 1e-9 * norm(numbers))
-    except Undefined:
-        return None
+def _lines(found: list[Rest]) -> str:
+    """For each state, the line that asks for it. An amount that is free gets a name."""
+    named = [{x: sp.Symbol(f"{x}_0") for x in rest.state} for rest in found]
+    return " or ".join(
+        line_for({x: amount.xreplace(names) for x, amount in rest.state.items()})
+        for rest, names in zip(found, named, strict=True)
+    )
 
 
 def _require_decay(derived: Derivation, drift: Vector) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Set
+import re
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -10,10 +11,14 @@ import sympy as sp
 from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import Law
-from symepi.derivation.kinetics.network import reach
+from symepi.derivation.kinetics.network import Classes, network
 from symepi.derivation.quantity import Prose
-from symepi.errors import NotDerivable
-from symepi.model import Model
+from symepi.derivation.reading.populations import closed_populations, populations, starting_number
+from symepi.derivation.reading.scales import MANY, crowding_scales, head_counts, is_time, scales_of
+from symepi.derivation.reading.trials import Unsettled, line_for
+from symepi.notation.printing import to_text
+
+_NAMED_TOTAL = re.compile(r"N(\w{0,2}|_\w+)")
 
 
 @dataclass(frozen=True)
@@ -23,24 +28,12 @@ class Total:
     reason: Prose
 
 
-@shared
-def populations(derived: Derivation) -> dict[sp.Symbol, frozenset[sp.Symbol]]:
-    """For each class, all the classes that its individuals can come from or go to."""
-    links: dict[sp.Symbol, set[sp.Symbol]] = {x: set() for x in derived.model.classes}
-    for reaction in derived.model.reactions:
-        for x in reaction.change if reaction.consumed and reaction.produced else ():
-            links[x].update(reaction.change)
-    found: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
-    for x in links:
-        if x not in found:
-            group = frozenset(reach([x], links.__getitem__))
-            found |= dict.fromkeys(group, group)
-    return found
+_FRACTIONS = Total(sp.S.One, ("classes are taken to be fractions",))
 
 
 @dataclass(frozen=True)
 class _Divisors:
-    """The parameters that divide a population's contacts and are no time scale."""
+    """The parameters that divide a population's contacts as its size would."""
 
     #: Where it infects itself; where it is infected by another; and where it takes any part.
     own: set[sp.Symbol] = field(default_factory=set)
@@ -48,39 +41,32 @@ class _Divisors:
     met: set[sp.Symbol] = field(default_factory=set)
 
 
-def _below(term: sp.Expr, classes: Set[sp.Symbol]) -> set[sp.Symbol]:
-    """The parameters that divide a contact as the size of a population would."""
-    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
-    if sum(n for x, n in powers if x in classes and n.is_number) > 2:  # the K in S I (1 - I/K)
-        return set()
-    below = {x for x, n in powers if x.is_Symbol and n == -1} - classes
-    is_time = len(below) == 1 and all(x in classes or x in below for x, _ in powers)  # S I/T
-    return {p for p in below if not is_time or p.name[0] in "Nn"}
+def _meetings(derived: Derivation) -> Iterator[tuple[list[sp.Symbol], sp.Expr, Classes]]:
+    """Each term of a rate at which some classes lose by meeting: they, it, and all its classes."""
+    everything = network(derived).everything
+    for reaction in (r for r in derived.model.reactions if r.consumed or r.marked):
+        for term in terms(reaction.rate):
+            if len(present := everything & term.free_symbols) > 1:
+                yield reaction.consumed, term, present
 
 
 @shared
-def _divisors(derived: Derivation) -> dict[frozenset[sp.Symbol], _Divisors]:
-    groups, classes = populations(derived), set(derived.model.classes)
+def _divisors(derived: Derivation) -> dict[Classes, _Divisors]:
+    groups, values = populations(derived), derived.model.values
     found = {group: _Divisors() for group in groups.values()}
-    elsewhere = set[sp.Symbol]()
-    for reaction in derived.model.reactions:
-        for term in terms(reaction.rate) if reaction.consumed or reaction.marked else ():
-            present = term.free_symbols & classes
-            if len(present) < 2:
-                elsewhere |= term.free_symbols
-                continue
-            below = _below(term, classes)
-            for group in (groups[x] for x in reaction.consumed):
-                (found[group].own if present <= group else found[group].foreign).update(below)
-            for x in present:
-                found[groups[x]].met.update(below)
-    return {
-        group: _Divisors(d.own - elsewhere, d.foreign - elsewhere, d.met - elsewhere)
-        for group, d in found.items()
-    }
+    for taken, term, present in _meetings(derived):
+        below = scales_of(derived, term)
+        if len(below) == 1 and is_time(term, present):  # S I/T, unless it is a count like S
+            counts = values if (starting_number(derived, present) or 0) > MANY else {}
+            below = {p for p in below if p in counts or _NAMED_TOTAL.fullmatch(p.name)}
+        for group in (groups[x] for x in taken):
+            (found[group].own if present <= group else found[group].foreign).update(below)
+        for group in {groups[x] for x in present}:
+            found[group].met.update(below)
+    return found
 
 
-def _is_named_after(p: sp.Symbol, group: frozenset[sp.Symbol]) -> bool:
+def _is_named_after(p: sp.Symbol, group: Classes) -> bool:
     """Whether most of the classes carry the parameter's subscript, as Sh and Ih do for Nh or H."""
     mark = (p.name[1:].lstrip("_") or p.name).casefold()
     names = [x.name.casefold() for x in group]
@@ -88,12 +74,12 @@ def _is_named_after(p: sp.Symbol, group: frozenset[sp.Symbol]) -> bool:
 
 
 @shared
-def _namesakes(derived: Derivation) -> dict[sp.Symbol, frozenset[sp.Symbol]]:
+def _namesakes(derived: Derivation) -> dict[sp.Symbol, Classes]:
     """The divisors that are named after just one of the populations in their contacts.
 
     The rates alone cannot tell: Sm*If is divided by Nf in some papers, and by Nm in others.
     """
-    named: dict[sp.Symbol, list[frozenset[sp.Symbol]]] = {}
+    named: dict[sp.Symbol, list[Classes]] = {}
     for group, divisors in _divisors(derived).items():
         for p in divisors.met:
             if _is_named_after(p, group):
@@ -101,18 +87,18 @@ def _namesakes(derived: Derivation) -> dict[sp.Symbol, frozenset[sp.Symbol]]:
     return {p: groups[0] for p, groups in named.items() if len(groups) == 1}
 
 
-def _candidates(derived: Derivation, group: frozenset[sp.Symbol]) -> set[sp.Symbol]:
+def _candidates(derived: Derivation, group: Classes) -> set[sp.Symbol]:
     """The parameters that may be the size of a population."""
     divisors, namesakes = _divisors(derived)[group], _namesakes(derived)
     named = {p for p in divisors.met if namesakes.get(p) == group}
     return (named & divisors.own) or divisors.own or named or divisors.foreign
 
 
-def _has_rival(derived: Derivation, p: sp.Symbol, mine: Set[frozenset[sp.Symbol]]) -> bool:
+def _has_rival(derived: Derivation, p: sp.Symbol, mine: Set[Classes]) -> bool:
     """Whether a divisor may as well be the size of another closed population."""
     by_group, given = _divisors(derived), derived.model.disease_free
     is_own = any(p in by_group[group].own for group in mine)
-    for group in _closed_populations(derived):
+    for group in closed_populations(derived):
         amounts = [given[x] for x in group if given.get(x, 0) != 0]
         if group in mine or (amounts and not any(amount.has(p) for amount in amounts)):
             continue
@@ -123,26 +109,26 @@ def _has_rival(derived: Derivation, p: sp.Symbol, mine: Set[frozenset[sp.Symbol]
 
 
 def population_total(derived: Derivation, law: Law) -> Total:
-    """The total of a conserved sum: a divisor of the infection rate, the start's, or 1."""
-    model = derived.model
+    """The total of a conserved sum: as stated, as the rates scale, as it starts, or else 1."""
+    model, mine = derived.model, {populations(derived)[x] for x in law.weights}
+    if (stated := _stated(derived, law)) is not None:
+        return Total(stated, ("that total is stated",))
     start = derived.tidy(law.at(model.initial))
     number = start.xreplace(model.values)
     known = bool(number.is_number and number > 0)
 
     # One population is normalised unless its start is far off. Several may be shares of a whole.
-    slack = sp.Rational(1, 2 if len(_closed_populations(derived)) < 2 else 50)
+    slack = sp.Rational(1, 2 if len(closed_populations(derived)) < 2 else 50)
 
     def near(value: sp.Expr) -> bool:
         return bool(abs(number - value) <= slack * value)
 
-    mine, namesakes = {populations(derived)[x] for x in law.weights}, _namesakes(derived)
     divisors = sorted({p for group in mine for p in _candidates(derived, group)}, key=str)
     if known:
         divisors = [p for p in divisors if p not in model.values or near(model.values[p])]
-    if len(divisors) > 1:
-        divisors = [p for p in divisors if p.name[0] in "Nn"] or divisors
+    divisors = _likeliest(derived, divisors, known)
     if len(divisors) == 1:
-        (p,) = divisors
+        (p,), namesakes = divisors, _namesakes(derived)
         if p in namesakes:
             is_size = namesakes[p] in mine
         else:
@@ -151,31 +137,45 @@ def population_total(derived: Derivation, law: Law) -> Total:
             return Total(p, ("the infection rate is divided by ", p))
     if start != 0 and not (known and start.is_number and near(sp.S.One)):
         return Total(start, ("that is the total of [initial]",))
-    if divisors and start == 0:
-        raise NotDerivable(
-            f"the size of the population {law.sum} is not determined: it need not be "
-            f"{' or '.join(map(str, divisors))}. Give it under [disease_free]"
-        )
-    return Total(sp.S.One, ("classes are taken to be fractions",))
+    return _unstarted(derived, law, divisors) if start == 0 else _FRACTIONS
 
 
-@shared
-def _closed_populations(derived: Derivation) -> list[frozenset[sp.Symbol]]:
-    """The populations into which nobody is born."""
-    groups, reactions = populations(derived), derived.model.reactions
-    born = {groups[x] for r in reactions if not r.consumed for x in r.produced}
-    return [group for group in dict.fromkeys(groups.values()) if group not in born]
+def _stated(derived: Derivation, law: Law) -> sp.Expr | None:
+    """From the largest sum of its classes that the author states, with the start of the others."""
+    model, hosts = derived.model, {x for taken, _, _ in _meetings(derived) for x in taken}
+    parts = [part for part in model.totals if part <= law.weights.keys() and part & hosts]
+    if not parts or set(law.weights.values()) != {1}:
+        return None
+    part = max(parts, key=len)
+    return model.totals[part] + law.at({x: n for x, n in model.initial.items() if x not in part})
 
 
-def mismatch(model: Model, totals: Mapping[sp.Expr, sp.Expr]) -> list[str]:
-    """Warnings for conserved sums that start at another total than the theory uses."""
-    warnings = []
-    for conserved, total in totals.items() if model.initial else ():
-        start = conserved.xreplace({x: model.initial.get(x, sp.S.Zero) for x in model.classes})
-        first, second = (amount.xreplace(model.values) for amount in (start, total))
-        if first.is_number and second.is_number and abs(first - second) > abs(second) / 10**6:
-            warnings.append(
-                f"{conserved} starts at {float(first):g}, but the derivation is for a total of "
-                f"{float(second):g}. Change [initial], or set the total under [disease_free]."
-            )
-    return warnings
+def _likeliest(derived: Derivation, divisors: list[sp.Symbol], is_started: bool) -> list[sp.Symbol]:
+    """Of several divisors, the one that [initial] confirms; or one named N that nothing exceeds."""
+    values = derived.model.values
+    valued = [p for p in divisors if p in values]
+    if is_started and len(valued) == 1:
+        return valued
+    named = [p for p in divisors if _NAMED_TOTAL.fullmatch(p.name)]
+    if len(named) == 1 and all(values[p] <= values.get(named[0], MANY) for p in valued):
+        return named
+    return divisors
+
+
+def _unstarted(derived: Derivation, law: Law, divisors: list[sp.Symbol]) -> Total:
+    """A number by which its contacts are divided; or 1, unless the rates speak of head counts."""
+    model, members = derived.model, frozenset(law.weights)
+    own = [(term, present) for taken, term, present in _meetings(derived) if members & set(taken)]
+    counts, doubts = head_counts(derived, [term for term, _ in own])
+    if len(counts) == 1 and not divisors and all(present <= members for _, present in own):
+        return Total(counts[0], ("the infection rate is divided by ", counts[0]))
+    scales = sorted(crowding_scales(derived, members), key=str)
+    choices = divisors or counts or [p for p in scales if model.values.get(p, 0) > MANY]
+    if not choices and not doubts:
+        return _FRACTIONS
+    host = next((x for taken, _, _ in _meetings(derived) for x in taken if x in members), None)
+    lines = (line_for({host or min(members, key=str): n}) for n in (*choices, *doubts, sp.S.One))
+    raise Unsettled(
+        f"the size of the population {to_text(law.sum)} is not determined. Give it under "
+        f"[initial], or add a line such as {' or '.join(lines)}"
+    )

@@ -20,7 +20,7 @@ from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import infection
-from symepi.derivation.reading.totals import populations
+from symepi.derivation.reading.populations import populations
 from symepi.derivation.spatial.closures import all_pairs, exact_equation, halves, pair_closure
 from symepi.derivation.spatial.geometry import region, rules
 from symepi.derivation.spatial.patterns import Word, probability, unordered

@@ -58,6 +58,8 @@ class Coefficients:
 def require_isolated(derived: Derivation) -> None:
     """Refuse a model in which no branch of endemic states can cross the disease-free state."""
     linear, (_, relaxation) = linearisation(derived), uninfected_block(derived)
+    if not disease_free(derived).is_steady:
+        raise NotDerivable("the population grows or shrinks without disease, so it has no branch")
     if not linear.cooperative or not removed_classes(derived).keys().isdisjoint(linear.classes):
         raise NotDerivable("the infected classes deplete each other, so no single mode invades")
     for point in derived.region.given(*linear.conditions).points(relaxation.free_symbols, 1):

@@ -19,7 +19,7 @@ from symepi.simulation.lattice.exact import FROZEN, INFECTED, NO_LIMIT, advance
 from symepi.simulation.lattice.sequential import sweep_time, update
 from symepi.simulation.lattice.sites import draw_class, enter
 from symepi.simulation.lattice.space import RIM, UNDRAWN, Bytes, Links, Space, space_of
-from symepi.simulation.lattice.starts import start_of_sites
+from symepi.simulation.lattice.starts import amount_of_all_sites, start_of_sites
 from symepi.simulation.lattice.tables import (
     Tables,
     World,
@@ -112,7 +112,7 @@ class Simulator:
 
     def __call__(self, first: int, count: int) -> Array:
         paths = self._run(first, count, np.empty((0, 0), np.uint8))
-        paths *= self.setup.start.sum() or 1.0
+        paths *= amount_of_all_sites(self.setup)
         paths /= self.space.sites
         return paths
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from symepi.codegen.compiled.kernels import Array
+from symepi.codegen.start import are_fractions
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.reading.infection import infection
 from symepi.errors import InputError, NotDerivable, Place, suggest
@@ -23,6 +24,13 @@ def running_shares(amounts: Array) -> Array:
     """The running sum of the probabilities, which is exactly 1 from the last occupied class on."""
     running = np.cumsum(amounts)
     return running / running[-1]
+
+
+def amount_of_all_sites(setup: Setup) -> float:
+    """What the classes add up to: as they start, or 1 where they are taken to be fractions."""
+    is_given = setup.model.initial or setup.model.disease_free or setup.model.totals
+    is_plain = not is_given and are_fractions(setup.start, inferred=True)
+    return 1.0 if is_plain else float(setup.start.sum()) or 1.0
 
 
 def start_of_sites(setup: Setup, space: Space) -> tuple[Bytes, Array]:

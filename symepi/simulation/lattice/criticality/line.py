@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation
+from symepi.derivation.kinetics.network import reach
 from symepi.derivation.reading.disease_free import disease_free
-from symepi.derivation.reading.infection import infection, reach
+from symepi.derivation.reading.infection import infection
 from symepi.errors import InputError, NotDerivable
 from symepi.model import Model
 from symepi.model.local import local_rules

@@ -1,0 +1,178 @@
+"""What could be the disease: the sets of classes that reproduce, and stay empty once they are.
+
+A set that stays empty is a siphon. Each contact proposes the minimal siphon that holds what the
+contact makes but not its host, provided that what it makes leads back to that same contact.
+Predators and immune cells are such agents too, so each is graded by how it treats its hosts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+from enum import IntEnum
+
+import sympy as sp
+
+from symepi.algebra.rational.tidy import terms
+from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.kinetics.network import Classes, Network, Way, network, reach
+from symepi.derivation.reading.populations import is_shedding, move, particles
+
+
+class Habit(IntEnum):
+    """How an agent reproduces. The higher, the more like an infection."""
+
+    BREEDS = 0  # it needs no other class
+    FEEDS = 1  # it needs hosts, but not one for one
+    INFECTS = 2  # a host becomes one of its own, or it has a free stage
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    way: Way
+    #: One of its needs. Empty for a birth that has no other need than its parent.
+    hosts: Classes
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    siphon: Classes
+    #: The part of the siphon that it fills. The rest feeds it, as a strain does its mutant.
+    core: Classes
+    contacts: tuple[Contact, ...]
+
+    @property
+    def hosts(self) -> Classes:
+        return frozenset().union(*(contact.hosts for contact in self.contacts))
+
+
+def _depleted(net: Network, way: Way) -> list[Classes]:
+    """The needs of a birth that lose individuals to the same meeting, in another reaction."""
+    own = (need for need in way.needs if len(need) == 1)
+    return [need for need in own if any(_losses(net, way, x) for x in need)]
+
+
+def _losses(net: Network, way: Way, x: sp.Symbol) -> list[Way]:
+    alike = (other for other in net.ways_needing[x] if set(other.needs) >= set(way.needs))
+    return [other for other in alike if x in other.reaction.consumed and not other.produced]
+
+
+@shared
+def contacts(derived: Derivation) -> list[Contact]:
+    """Each meeting that makes something, with each of its needs that may be the host."""
+    net, loose, found = network(derived), particles(derived), list[Contact]()
+    for way in (way for way in net.ways if way.produced and len(way.needs) > 1):
+        hosts = [frozenset([x]) for x in move(derived, way.reaction)[0]]
+        solid = [need for need in way.needs if not need <= loose]
+        hosts = hosts or [need for need in _depleted(net, way) if need in solid] or solid
+        found += [Contact(way, need) for need in hosts]
+    return sorted(found, key=lambda contact: not contact.way.reaction.consumed)
+
+
+@shared
+def _healthy_first(derived: Derivation) -> list[sp.Symbol]:
+    """The order in which classes are left out of a siphon: hosts first, the naive before all."""
+    hosts = {x for contact in contacts(derived) for x in contact.hosts}
+    made = {x for contact in contacts(derived) for x in contact.way.produced}
+    backwards = derived.model.classes[::-1]  # the last of a chain is the first to fill its start
+    return sorted(backwards, key=lambda x: (x not in hosts, x in made))
+
+
+def _siphon(derived: Derivation, x: sp.Symbol, hosts: Classes) -> Classes | None:
+    """A minimal siphon that holds x, and neither the hosts nor what [disease_free] fills."""
+    net, empty = network(derived), {x}
+    given = (y for y, amount in derived.model.disease_free.items() if amount != 0)
+    healthy = net.filled_after(net.born, [*hosts, *given], empty)
+    if x in healthy:
+        return None
+    upstream = reach([x], lambda y: net.sources(y) - healthy)
+    for y in (y for y in _healthy_first(derived) if y in upstream):
+        if y not in healthy and y not in empty:
+            trial = net.filled_after(healthy, [y], empty)
+            if trial.isdisjoint(empty):
+                healthy = trial
+            else:
+                empty.add(y)
+    return frozenset(empty)
+
+
+def _core(net: Network, way: Way, made: Set[sp.Symbol], siphon: Classes) -> Classes:
+    """What the products of a contact fill of a siphon; nothing unless they repeat the contact."""
+    filled = net.filled_after(net.everything - siphon, made)
+    return siphon & filled if way.is_open(filled) else frozenset()
+
+
+def _agents(derived: Derivation, among: list[Contact]) -> list[Agent]:
+    net, found = network(derived), list[Agent]()
+    for contact in among:
+        way, hosts = contact.way, contact.hosts
+        for x in way.reaction.produced:
+            if any(x in agent.core and hosts.isdisjoint(agent.siphon) for agent in found):
+                continue
+            if not way.reaction.consumed and any(x in agent.hosts for agent in _infecting(found)):
+                continue
+            siphon = _siphon(derived, x, hosts)
+            if siphon and (core := _core(net, way, {x}, siphon)):
+                own = (c for c in among if c.way.produced & core and c.hosts.isdisjoint(siphon))
+                found.append(Agent(siphon, core, tuple(own)))
+    return found
+
+
+def _infecting(found: list[Agent]) -> Iterator[Agent]:
+    return (agent for agent in found if agent.contacts[0].way.reaction.consumed)
+
+
+@shared
+def consumers(derived: Derivation) -> list[Agent]:
+    """The agents that need hosts."""
+    return _agents(derived, contacts(derived))
+
+
+@shared
+def breeders(derived: Derivation) -> list[Agent]:
+    """The agents that need none, such as the I of b I (1 - I). No host of a move is among them."""
+    ways = network(derived).ways
+    births = (w for w in ways if len(w.needs) == 1 and w.is_gain)
+    taken = {x for c in contacts(derived) if c.way.reaction.consumed for x in c.hosts}
+    found = _agents(derived, [Contact(way, frozenset()) for way in births])
+    return [agent for agent in found if agent.core.isdisjoint(taken)]
+
+
+def supports(derived: Derivation, lower: Agent, upper: Agent) -> bool:
+    """Whether one agent cannot reproduce without another, as a parasite of a predator."""
+    if lower.siphon.isdisjoint(upper.hosts):
+        return False
+    net, both = network(derived), upper.siphon | lower.siphon
+    return not any(_core(net, c.way, c.way.produced & upper.core, both) for c in upper.contacts)
+
+
+def sheds(derived: Derivation, agent: Agent) -> bool:
+    """Whether it has a free stage, such as virions."""
+    return bool(agent.hosts) and not agent.core.isdisjoint(particles(derived))
+
+
+def is_surely_infection(derived: Derivation, agent: Agent) -> bool:
+    """Whether it does what no predator does: it sheds, or its hosts recover."""
+    ways = (way for x in agent.core for way in network(derived).ways_needing[x])
+    exits = (way for way in ways if len(way.needs) == 1 and way.reaction.consumed)
+    recovers = any(way.produced - agent.core and not is_shedding(way) for way in exits)
+    return recovers or sheds(derived, agent)
+
+
+@shared
+def habit(derived: Derivation, agent: Agent) -> Habit:
+    if not agent.hosts:
+        return Habit.BREEDS
+    net = network(derived)
+    infects = sheds(derived, agent) or any(_is_one_for_one(net, c) for c in agent.contacts)
+    return Habit.INFECTS if infects else Habit.FEEDS
+
+
+def _is_one_for_one(net: Network, contact: Contact) -> bool:
+    """Whether it gains all the hosts that the meeting takes, in one reaction or in two."""
+    reaction = contact.way.reaction
+    lost = [way.reaction.rate for x in contact.hosts for way in _losses(net, contact.way, x)]
+    if not reaction.consumed:
+        return set(terms(reaction.rate)) <= {term for rate in lost for term in terms(rate)}
+    above = sp.fraction(reaction.rate)[0].free_symbols - net.everything
+    return all(above.isdisjoint(rate.free_symbols) for rate in lost)
