@@ -17,9 +17,11 @@ from symepi.algebra.rational.tidy import tidy
 from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.quantity import LEFT_OUT, Quantity
 from symepi.derivation.registry import MOST_LISTED, Family, Topic, families, family_of, topics
+from symepi.derivation.special import is_comparable, reconciled
 from symepi.errors import InputError, NotDerivable, SelfCheckError, suggest
 from symepi.model import Model
 from symepi.model.graph import Graph
+from symepi.model.special import Rules, Ties, specialised
 from symepi.notation.symbols import Notation
 
 T = TypeVar("T")
@@ -69,6 +71,8 @@ class Derivation:
         self._known: dict[Hashable, Any] = {}
         self._unfinished: set[str] = set()
         self._is_closed, self._span = False, max(budget, _SHORTEST)
+        #: How many results are being worked out. They rest on general formulas alone.
+        self._depth = 0
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model.name!r}>"
@@ -96,7 +100,44 @@ class Derivation:
         known = [f.name((examples.get(slot) or ["1"])[0] for slot in f.slots) for f in families()]
         raise InputError(f'there is no quantity "{name}"', suggest(name, known, "quantities"))
 
+    def general(self, name: str) -> Quantity:
+        """For general parameters, even if the values are special."""
+        return self._general_member(*self._resolve(name))
+
     def _member(self, family: Family, arguments: tuple[Any, ...]) -> Quantity:
+        if self._depth or not self._met:
+            return self._general_member(family, arguments)
+        work = functools.partial(self.at_values, family.name(arguments), self.model)
+        return self.remember(("at the values", family.pattern, arguments), work)
+
+    @functools.cached_property
+    def ties(self) -> Ties:
+        return Ties(self.model)
+
+    @functools.cached_property
+    def _met(self) -> Rules:
+        return self.ties.met_by(self.model.values) if self.model.values else {}
+
+    def at_values(self, name: str, model: Model) -> Quantity:
+        """A quantity at the values of `model`, which differs from this one in nothing else."""
+        family, arguments = self._resolve(name)
+        general = functools.partial(self._general_member, family, arguments)
+        rules = self.ties.met_by(model.values) if is_comparable(family) else {}
+        twin = self._twin(rules) if rules else None
+        if twin is None:
+            return replace(general(), model=model)
+        special = functools.partial(twin._general_member, family, arguments)
+        return reconciled(general, special, rules, model)
+
+    def _twin(self, rules: Rules) -> Derivation | None:
+        def build() -> Derivation | None:
+            model = specialised(self.model, rules)
+            options = self.budget, self.lattice, self.per_edge
+            return None if model is None else Derivation(model, *options)
+
+        return self.remember(("twin", frozenset(rules.items())), build)
+
+    def _general_member(self, family: Family, arguments: tuple[Any, ...]) -> Quantity:
         def compute() -> Quantity:
             if self._is_closed and family.pattern in self._unfinished:
                 raise NotDerivable(LEFT_OUT)
@@ -116,10 +157,13 @@ class Derivation:
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once. A refusal is remembered too."""
         if key not in self._known:
+            self._depth += 1
             try:
                 self._known[key] = compute()
             except NotDerivable as refusal:
                 self._known[key] = refusal
+            finally:
+                self._depth -= 1
         if isinstance(self._known[key], NotDerivable):
             raise self._known[key].with_traceback(None)
         return self._known[key]

@@ -97,12 +97,6 @@ def warnings(derived: Derivation) -> list[str]:
     """What is legal in the model, but may not be what its author meant."""
     model = derived.model
     found = list(model.warnings)
-    zero = [p.name for p in model.parameters if model.values.get(p) == 0 and p not in model.signed]
-    if zero:
-        found.append(
-            f"{', '.join(zero)} = 0, but the formulas are derived for positive parameters. For the "
-            "structure of the model without them, remove their reactions."
-        )
     try:
         return found + (derived.attempt(lambda: list(_other_totals(derived))) or [])
     except NotDerivable:

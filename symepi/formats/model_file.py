@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import sympy as sp
 from symepi._support import Frozen
 from symepi.errors import InputError, Place, suggest
 from symepi.formats import strata
+from symepi.formats.equations.totals import summands
 from symepi.formats.expressions import (
     Functions,
     expanding,
@@ -24,7 +25,9 @@ from symepi.formats.reactions import parse_reactions
 from symepi.formats.toml import TomlFile
 from symepi.model import TIME, Event, Model
 from symepi.model.model import exact, value_of
-from symepi.model.names import find
+from symepi.model.names import find, normal
+from symepi.model.special import solved_for, specialised
+from symepi.notation.printing import to_text
 
 FORMAT = 1
 KEYS = (
@@ -86,7 +89,9 @@ def _with_options(file: TomlFile, model: Model) -> Model:
     disease_free = read_state(_entries(file, "disease_free"), model)
     model = replace(model, disease_free=disease_free, size=_size(file))
     model = replace(model, symbols=_symbols(file, model))
-    return with_assumptions(model, file.strings("assume") or [], file.place("assume"))
+    return with_assumptions(
+        model, file.strings("assume") or [], file.place("assume"), file.get("values", dict, {})
+    )
 
 
 def _events(file: TomlFile, model: Model) -> Iterator[Event]:
@@ -169,8 +174,25 @@ def _symbols(file: TomlFile, model: Model) -> dict[sp.Symbol, str]:
     return printed
 
 
-def with_assumptions(model: Model, texts: list[str], place: Place) -> Model:
-    """A copy with more conditions. A bound below zero frees a parameter from being positive."""
+def _with_equality(model: Model, gap: sp.Expr, order: list[sp.Symbol], place: Place) -> Model:
+    rule = solved_for(gap, order)
+    found = specialised(model, rule) if rule else None
+    if found is None or any(value.is_negative for value in rule.values()):
+        fix = "Solve it for a parameter, as in a = d + m, so that every rate stays defined."
+        raise InputError("this equality cannot be put into the model", fix, place)
+    notes = (
+        f"{p} = {to_text(value)} is assumed, and put into the rates." for p, value in rule.items()
+    )
+    return replace(found, notes=(*found.notes, *notes))
+
+
+def with_assumptions(
+    model: Model, texts: list[str], place: Place, valued: Container[str] = ()
+) -> Model:
+    """A copy with more conditions. A bound below zero frees a parameter from being positive.
+
+    An equality removes a parameter: if possible, one that is not `valued`.
+    """
 
     def resolve(name: str, at: Place) -> sp.Expr:
         defined = model.definitions.get(sp.Symbol(name))
@@ -179,12 +201,14 @@ def with_assumptions(model: Model, texts: list[str], place: Place) -> Model:
         return model.parameter(name, at)
 
     assume, signed = list(model.assume), set(model.signed)
+    gaps, leading = list[sp.Expr](), list[sp.Symbol]()
     for text in texts:
         condition = parse_condition(text, Place(place.source, place.line), resolve)
         for part in sp.And.make_args(condition):
             if isinstance(part, sp.Eq):
-                fix = f"Put the definition {text} among the reactions."
-                raise InputError("an assumption is an inequality", fix, place)
+                gaps.append(part.lhs - part.rhs)
+                leading += [part.lhs] * part.lhs.is_Symbol
+                continue
             if hasattr(part, "gts"):
                 if part.gts.is_Symbol and part.lts.is_negative:
                     signed.add(part.gts)
@@ -192,22 +216,60 @@ def with_assumptions(model: Model, texts: list[str], place: Place) -> Model:
                     signed.add(part.lts)
             assume.append(part)
     changed = replace(model, assume=tuple(assume), signed=frozenset(signed))
+    for gap in gaps:
+        left = gap.xreplace(changed.definitions)
+        order = sorted(
+            left.free_symbols, key=lambda p: (p.name in valued, p not in leading, p.name)
+        )
+        changed = _with_equality(changed, left, order, place) if left != 0 else changed
     if texts and not list(changed.region.points((), 1)):
         raise InputError("no parameters satisfy the assumptions", "Correct them.", place)
     return changed
 
 
 def _with_values(file: TomlFile, model: Model) -> Model:
+    """A formula ties its parameter to the values above it, among which may be helpers."""
     values = {p: v for p, v in model.values.items() if p.name in model.parameter_names.known}
-    bare = replace(model, assume=(), values={})
+    tied, numbers = dict(model.tied), dict[sp.Symbol, tuple[str, Place]]()
     for key, value, place in _entries(file, "values"):
         amount = read_amount(value, key, place, model)
+        amount = amount.xreplace({p: find(p.name, values) or p for p in amount.free_symbols})
         for unknown in sorted((p for p in amount.free_symbols if p not in values), key=str):
             fix = suggest(unknown.name, map(str, values), "values above it")
             raise InputError(f"the value of {key} uses {unknown}, which has none yet", fix, place)
-        amount = amount if amount.is_Rational else value_of(amount, values, key, place)
-        if model.parameter_names.find(key) is None or amount.is_negative:
-            values |= bare.with_values({key: amount}, place).values
-        else:
-            values[model.parameter(key)] = amount
-    return replace(model, values={}).with_values(values, file.place("values"))
+        symbol = model.parameter_names.find(key) or sp.Symbol(normal(key))
+        values[symbol] = amount if amount.is_Rational else value_of(amount, values, key, place)
+        tied |= {symbol: amount} if amount.free_symbols else {}
+        numbers[symbol] = key, place
+    needed = set(model.parameters)
+    for symbol in reversed(tied):
+        needed |= tied[symbol].free_symbols if symbol in needed else set()
+    below_zero = {p for p in needed - set(model.parameters) if values[p].is_negative}
+    tied = {p: formula for p, formula in tied.items() if p in needed}
+    model = replace(model, tied=tied, signed=model.signed | below_zero, values={})
+    bare, given = replace(model, assume=(), tied={}), dict[sp.Symbol, sp.Expr]()
+    for symbol, amount in values.items():
+        key, place = numbers.get(symbol, (symbol.name, file.place("values")))
+        if symbol in model.definitions:
+            model = _with_defined(model, symbol, values, place)
+        elif symbol not in needed or (amount.is_negative and symbol not in model.signed):
+            given |= bare.with_values({key: amount}, place).values  # an error, but for t and omega
+        elif symbol not in tied:
+            given[symbol] = amount
+    return model.with_values(given, file.place("values"))
+
+
+def _with_defined(
+    model: Model, name: sp.Symbol, values: dict[sp.Symbol, sp.Expr], place: Place
+) -> Model:
+    """The value of N = S + I + R is a total. That of any other definition must agree with it."""
+    formula = model.definitions[name]
+    members = frozenset(summands(formula))
+    if members and members <= set(model.classes):
+        return replace(model, totals={**model.totals, members: values[name]})
+    if not formula.free_symbols <= values.keys():
+        model.parameter(name.name, place)
+    if value_of(formula, values, name.name, place) != values[name]:
+        fix = "Remove this value, or correct it."
+        raise InputError(f"this value breaks {name} = {to_text(formula)}", fix, place)
+    return model

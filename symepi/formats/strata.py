@@ -86,7 +86,7 @@ class Strata:
             *self.base.parameters,
             *(self.ageing.free_symbols if self.ageing is not None else ()),
         ]
-        for table in ("initial", "disease_free"):
+        for table in ("initial", "disease_free", "values"):
             texts = (v for v in self.file.get(table, dict, {}).values() if isinstance(v, str))
             written += [sp.Symbol(normal(n)) for text in texts for n in re.findall(NAME, text)]
         found = set()

@@ -112,6 +112,11 @@ class Model:
         )
 
     @cached_property
+    def helpers(self) -> frozenset[sp.Symbol]:
+        """The parameters that serve only to compute the values of others."""
+        return frozenset(self.parameters) - set(replace(self, tied={}).parameters)
+
+    @cached_property
     def depends_on_time(self) -> bool:
         return any(TIME in reaction.rate.free_symbols for reaction in self.reactions)
 
@@ -169,8 +174,7 @@ class Model:
             symbol = self.parameter(str(key), place) if known else others.find(str(key))
             number = exact(value, str(key), place)
             merged[symbol] = number if number.is_Rational else value_of(number, {}, str(key), place)
-            if symbol in tied and merged[symbol] != self.values.get(symbol):
-                del tied[symbol]
+            tied.pop(symbol, None)
             if known and merged[symbol].is_negative and symbol not in self.signed:
                 raise InputError(
                     f"{key} = {value} is negative, but parameters are positive",
@@ -180,6 +184,12 @@ class Model:
         for symbol, formula in tied.items():
             if formula.free_symbols <= merged.keys():
                 merged[symbol] = value_of(formula, merged, symbol.name, place)
+                if merged[symbol].is_negative and symbol not in self.signed:
+                    raise InputError(
+                        f"{symbol} = {formula} is negative, but parameters are positive",
+                        f'If it may be negative, give its range: assume = ["{symbol} > -1"]',
+                        place,
+                    )
         self._check_conditions(merged, place)
         return replace(self, values=merged, tied=tied)
 

@@ -93,6 +93,11 @@ class CompiledQuantity:
             if symbol in given:
                 raise InputError(f"{name} is given twice", order)
             given[symbol] = array
+        for symbol, formula in model.tied.items():
+            if symbol not in given and not formula.free_symbols.isdisjoint(given):
+                point = {s: given.get(s, model.values.get(s)) for s in formula.free_symbols}
+                arrays_of = {s: np.asarray(value, np.float64) for s, value in point.items()}
+                given[symbol] = Evaluator(arrays_of)(formula).value
         for symbol in self._symbols:
             if symbol not in given and symbol not in model.values:
                 raise InputError(f"{self._quantity.name} needs a value for {symbol}", order)

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symepi.algebra.numeric.numbers import Point
+from symepi.algebra.numeric.numbers import Point, Undefined
 from symepi.algebra.numeric.roots import most_sign_changes
 from symepi.algebra.rational.surds import collected
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points
-from symepi.derivation.endemic.state import Endemic, endemic
+from symepi.derivation.endemic.state import Endemic, decay_rate, endemic, has_rivals, states_at
 from symepi.derivation.endemic.steady import FixedPoint, infected_classes, steady_equations
 from symepi.derivation.kinetics.dynamics import frozen_drift, frozen_note, put
 from symepi.derivation.quantity import (
@@ -174,6 +174,13 @@ def endemic_count(derived: Derivation) -> Quantity:
     if any(point.free for point in points):
         raise NotDerivable("the endemic states form a continuum: see fixed_points")
 
+    def isolated(values: Point) -> None:
+        for state in (state for point in points for state in states_at(point, values)):
+            if abs(decay_rate(derived, state)) < 1e-13 * min(
+                filter(None, map(abs, values.values()))
+            ):
+                raise Undefined("a state is marginal at these values, and may lie on a continuum")
+
     def numeric(values: Point) -> int:
         return sum(len(p.solutions(values)) for p in points if all_hold(p.conditions, values))
 
@@ -181,6 +188,7 @@ def endemic_count(derived: Derivation) -> Quantity:
         sp.Piecewise((1, sp.And(*p.conditions)), (0, True), evaluate=False) if p.conditions else 1
         for p in points
     )
+    rates = derived.model.rate_parameters if has_rivals(points) else ()
     words = "the number of fixed points above that exist and hold infection"
     return Quantity(
         "number of fixed points with infection",
@@ -190,7 +198,8 @@ def endemic_count(derived: Derivation) -> Quantity:
         notes=frozen_note(derived),
         steps=(Step("The number of fixed points with infection is"),),
         numeric=numeric,
-        needs=frozenset().union(*(point.symbols for point in points)),
+        needs=frozenset(rates).union(*(point.symbols for point in points)),
+        guard=isolated if rates else None,
     )
 
 

@@ -149,7 +149,7 @@ def endemic(derived: Derivation, absent: Absent | None = None) -> Endemic:
     elif len({(p.root, p.polynomial) for p in widest}) == 1 and widest[0].root is not None:
         point = _upper_root(derived, widest, prevalence)
     else:
-        point = _stable_one(derived, widest)
+        point = _while_stable(derived, _stable_one(derived, widest))
         notes += (
             ("Of several endemic states, this is the one that is stable at the given values.",),
         )
@@ -257,6 +257,23 @@ def _stable_one(derived: Derivation, points: list[FixedPoint]) -> FixedPoint:
             "see fixed_points, and ask for one as fixed_point.NUMBER.CLASS"
         )
     return stable[0]
+
+
+def _while_stable(derived: Derivation, point: FixedPoint) -> FixedPoint:
+    """A state that was chosen for being stable is the endemic one only where it is so."""
+    from symepi.derivation.stability.local import stability_conditions
+
+    found = stability_conditions(derived, point)
+    closed = [point.closed(c) for c in found] if isinstance(found, tuple) else [None]
+    if None not in closed:
+        return replace(point, conditions=(*point.conditions, *closed))
+
+    def is_stable(numbers: Numbers) -> bool:
+        amounts = {x: evaluator(numbers)(v) for x, v in point.coordinates.items()}
+        return bool(decay_rate(derived, numbers | amounts) > 0)
+
+    rates = frozenset(derived.model.rate_parameters)
+    return replace(point, single=False, test=is_stable, tested=rates)
 
 
 def at_endemic(

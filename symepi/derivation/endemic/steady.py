@@ -56,12 +56,15 @@ class FixedPoint:
     single: bool = True
     #: The forces of infection through which it was found, each as an expression in the classes.
     forces: tuple[tuple[Label, sp.Expr], ...] = ()
+    #: A further condition on a solution, which has no closed form, and the parameters it reads.
+    test: Callable[[Numbers], bool] | None = None
+    tested: frozenset[sp.Symbol] = frozenset()
 
     @cached_property
     def symbols(self) -> frozenset[sp.Symbol]:
         """The parameters on which it depends."""
         exprs = (*self.coordinates.values(), *self.polynomial, *self.unsolved)
-        found = set().union(*(expr.free_symbols for expr in exprs))
+        found = self.tested.union(*(expr.free_symbols for expr in exprs))
         return frozenset(s for s in found if not isinstance(s, Label) and s not in self.free)
 
     @property
@@ -95,7 +98,7 @@ class FixedPoint:
             extended = dict(point) if root is None else {**point, self.root: root}
             if all(amount >= 0 for amount in map(evaluator(extended), self.coordinates.values())):
                 found.append(extended)
-        return found
+        return list(filter(self.test, found)) if self.test else found
 
 
 @shared

@@ -143,7 +143,7 @@ class Quantities:
         cells: list[Cell] = []
         for name in self._names:
             try:
-                cells.append(_cell(replace(derived[name], model=model)))
+                cells.append(_cell(derived.at_values(name, model)))
             except NotDerivable as refusal:
                 cells.append(str(refusal))
         return cells

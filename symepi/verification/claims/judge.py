@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 
@@ -14,6 +15,8 @@ from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.derivation.quantity import Prose, listed
 from symepi.errors import InputError, NotDerivable, suggest
 from symepi.formats.graphs import read_lattice
+from symepi.model import Model
+from symepi.model.special import Rules, specialised
 from symepi.verification.claims.claim import Claim
 from symepi.verification.claims.deciding.decide import VERDICTS, Decision, decide
 from symepi.verification.claims.deciding.limits import LimitSearch
@@ -22,6 +25,7 @@ from symepi.verification.claims.deciding.search import Search, Witness
 from symepi.verification.claims.deciding.space import Space
 from symepi.verification.claims.posing.pose import Posed, pose
 from symepi.verification.claims.posing.quantities import equation_sides
+from symepi.verification.claims.posing.special import can_take, equalities
 from symepi.verification.claims.problem import Goal, Problem, put
 from symepi.verification.claims.result import Result
 
@@ -38,6 +42,7 @@ class Judge:
             raise InputError(f"the budget is {budget}", "Give a positive number of seconds.")
         self.budget, self.mend = budget, mend
         self._derivations: dict[object, Derivation] = {}
+        self._models: dict[object, Model | None] = {}
 
     def derivation(self, claim: Claim) -> Derivation:
         key = id(claim.model), claim.lattice, claim.per_edge
@@ -47,15 +52,49 @@ class Judge:
         return self._derivations[key]
 
     def __call__(self, claim: Claim) -> Result:
-        """Raises `InputError` if the claim cannot be read."""
+        """Raises `InputError` if the claim cannot be read.
+
+        Equalities that change the model's structure are put into it before anything is derived.
+        Others are put into the general formulas, and into the model only if those fail there.
+        """
+        derived = self.derivation(claim)
+        read = partial(equalities, claim, derived)
+        given = attempt(self.budget, partial(read, at_values=claim.form == "number")) or {}
+        met = derived.ties.met_by(given) if given else {}
+        result, at_values = self._judged_with(claim, met)
+        if at_values and claim.form != "number":
+            valued = derived.ties.met_by(attempt(self.budget, partial(read, at_values=True)) or {})
+            result = result if valued == met else self._judged_with(claim, valued)[0]
+        own = set(claim.model.parameters)
+        alike = {p: v for p, v in given.items() if v.free_symbols and v.free_symbols <= own}
+        if result.verdict == "undecided" and alike and not met and can_take(claim, alike):
+            other = self._judged_with(claim, alike)[0]
+            return result if other.verdict == "undecided" else other
+        return result
+
+    def _judged_with(self, claim: Claim, rules: Rules) -> tuple[Result, bool]:
+        """The result in the model with these rules, and whether it is one at the model's values."""
+        key = id(claim.model), frozenset(rules.items())
+        if key not in self._models and rules:
+            self._models[key] = specialised(claim.model, rules)
+        model = self._models[key] if can_take(claim, rules) else None
+        if model is None:
+            return self._judged(claim)
+        result, at_values = self._judged(replace(claim, model=model))
+        substitutions = {**rules, **result.substitutions}
+        return replace(result, claim=claim, substitutions=substitutions), at_values
+
+    def _judged(self, claim: Claim) -> tuple[Result, bool]:
         try:
             posed, problem, decision = within(_STEPS * self.budget, lambda: self._decide(claim))
         except NotDerivable as refusal:
-            return Result(claim, "undecided", f"It cannot be derived: {str(refusal).rstrip('.')}.")
+            return Result(
+                claim, "undecided", f"It cannot be derived: {str(refusal).rstrip('.')}."
+            ), False
         except TooHard as error:
-            return Result(claim, "undecided", f"The algebra was given up: {error}.")
+            return Result(claim, "undecided", f"The algebra was given up: {error}."), False
         except ZeroDivisionError:
-            return Result(claim, "undecided", "It divides by something that is always zero.")
+            return Result(claim, "undecided", "It divides by something that is always zero."), False
         goal = decision.goal if problem.approach else posed.problem.goals[decision.number]
         derived, claimed = (_shown(side, problem.region) for side in (goal.derived, goal.claimed))
         result = Result(
@@ -72,7 +111,8 @@ class Judge:
             unknown=posed.unknown,
             notes=tuple(self._notes(claim, posed, decision)),
         )
-        return self._explained(result, posed, decision) if decision.witness else result
+        result = self._explained(result, posed, decision) if decision.witness else result
+        return result, posed.at_values
 
     def _decide(self, claim: Claim) -> tuple[Posed, Problem, Decision]:
         posed = pose(claim, self.derivation(claim))
@@ -95,7 +135,7 @@ class Judge:
             hint = _hint(name, own) if decision.witness else "It makes no difference."
             notes.append((f'The model has no symbol "{name}". {hint}',))
         for name in posed.quantities if decision.verdict != "proved" else ():
-            quantity = self.derivation(claim)[name]
+            quantity = self.derivation(claim).general(name)
             known = [sp.Eq(*pair, evaluate=False) for pair in equation_sides(quantity.equations)]
             closed = sp.S.Zero if quantity.expr is None else quantity.expr
             if known and quantity.expr is None:
@@ -159,7 +199,9 @@ def replacements(claim: Claim, posed: Posed) -> list[str]:
     names = [model.symbols.get(symbol, symbol.name) for symbol in symbols]
     starts = [f"{model.symbols.get(x, x)}_0" for x in model.classes if claim.kind == "solution"]
     short = [name for name in claim.where if name.isidentifier() and name in claim.formula]
-    return list(dict.fromkeys([*names, *map(str, model.definitions), *starts, *short]))
+    idle = {name.name for name, meaning in model.definitions.items() if meaning == 0}
+    found = dict.fromkeys([*names, *map(str, model.definitions), *starts, *short])
+    return [name for name in found if name not in idle]
 
 
 def _is_trivial(mended: Posed, original: Posed) -> bool:

@@ -107,6 +107,10 @@ class Problem:
     real: tuple[sp.Expr, ...] = ()
     #: The substitutions that were made.
     rules: Rules = field(default_factory=dict)
+    #: Conditions without a closed form. Each raises `Undefined` where it fails.
+    guards: tuple[Implicit, ...] = ()
+    #: The model's own values, which are tried first.
+    values: Rules = field(default_factory=dict)
 
     def free(self, exprs: Iterable[sp.Basic]) -> set[sp.Symbol]:
         """The symbols that need values before the expressions have one."""
@@ -140,6 +144,7 @@ class Problem:
             stated=stated,
             real=tuple(put(value, rules) for value in self.real),
             implicit={s: implicit.substituted(rules) for s, implicit in self.implicit.items()},
+            guards=tuple(guard.substituted(rules) for guard in self.guards),
             approach=self.approach
             and replace(self.approach, value=put(self.approach.value, rules)),
             rules={**{s: put(value, rules) for s, value in self.rules.items()}, **rules},

@@ -61,7 +61,9 @@ class Line:
             if rule.before[0] not in infected and rule.after[0] in infected
         ]
         self.parameter = self._varied(vary)
-        own = [rule for rule in self._infections if rule.constant.has(self.parameter)]
+        own = [
+            rule for rule in self._infections if rule.constant.has(*self._following(self.parameter))
+        ]
         first = [rule.after[0] for rule in (*own, *self._infections)] or infected
         self.seed_class = model.classes.index(first[0])
 
@@ -78,17 +80,25 @@ class Line:
             names = ", ".join(map(str, used))
             fix = f"Give --vary and one of {names}." if used else "Write a rate as a parameter."
             raise InputError("it is not clear which parameter to vary", fix)
-        if chosen not in used:
+        if chosen not in used and self._following(chosen).isdisjoint(used):
             raise InputError(f"no rate on the lattice depends on {chosen}", "Vary another one.")
         for p in missing:
             if p != chosen:
                 raise InputError(f"{p} has no value", f"Give --set {p}=1, as {chosen} is varied.")
         return chosen
 
+    def _following(self, varied: sp.Symbol) -> set[sp.Symbol]:
+        """A parameter, and those whose values are computed from it."""
+        found = {varied}
+        for p, formula in self.model.tied.items():
+            found |= {p} if formula.has(*found) else set()
+        return found
+
     @property
     def fixed(self) -> dict[sp.Symbol, sp.Expr]:
         """The values of the other parameters in the rates."""
-        return {p: self.model.values[p] for p in self._used if p != self.parameter}
+        moving = self._following(self.parameter)
+        return {p: self.model.values[p] for p in self._used if p not in moving}
 
     @property
     def is_recurrent(self) -> bool:

@@ -90,7 +90,7 @@ class LimitSearch:
     def run(self, count: int) -> None:
         space = self.space
         spread = space.spread_points(count, 1 if space.is_numerical else 3)
-        for base in itertools.chain(space.simple_points(count), spread):
+        for base in itertools.chain(space.own_points(), space.simple_points(count), spread):
             for side in range(len(_paths(self.approach, _SMALL))):
                 self._follow(base, side)
                 if self.witness:

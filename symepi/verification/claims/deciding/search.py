@@ -16,6 +16,7 @@ from symepi.algebra.numeric.balls import Evaluator, Unsure
 from symepi.algebra.numeric.numbers import Undefined
 from symepi.algebra.numeric.precision import arb_bits, arb_precision
 from symepi.algebra.signs.proof import Case
+from symepi.verification.claims.deciding.margin import has_margin, tightest_points
 from symepi.verification.claims.deciding.space import PRECISIONS, Point, Space, switches
 from symepi.verification.claims.problem import Goal
 
@@ -147,7 +148,8 @@ class Search:
 
     def first_look(self) -> bool:
         space = self.space
-        return self.run(itertools.chain(space.simple_points(3), space.spread_points(2, 1)))
+        simple, spread = space.simple_points(3), space.spread_points(2, 1)
+        return self.run(itertools.chain(space.own_points(), simple, spread))
 
     def thorough(self, cases: Sequence[Case]) -> bool:
         """Try the cases that the proof left open, each branch, and a wide spread of points."""
@@ -159,10 +161,12 @@ class Search:
             spread = [space.spread_points(n, d) for n, d in ((6, 1), (4, 2), (3, 3))]
         else:
             spread = [space.spread_points(12, decades) for decades in (1, 3, 8, 30, 100)]
+        minimises = bool(cases) and has_margin(self.goal)
         return (
             self.run(itertools.chain(space.simple_points(5 if space.is_numerical else 30), *inside))
             and self.run(self._beside_branches(cases))
             and self.run(itertools.chain(*spread))
+            and self.run(tightest_points(space, self.goal, self.seconds) if minimises else ())
         )
 
     def _beside_branches(self, cases: Sequence[Case]) -> Iterator[Point]:

@@ -40,13 +40,18 @@ class Space:
         self.problem = problem
         sides = [side for goal in problem.goals for side in (goal.derived, goal.claimed)]
         sides += [problem.approach.symbol, problem.approach.value] if problem.approach else []
-        self.symbols = sorted(problem.free([*sides, *problem.conditions]), key=str)
+        guarded = [value for guard in problem.guards for value in guard.arguments.values()]
+        self.symbols = sorted(problem.free([*sides, *problem.conditions, *guarded]), key=str)
         used = set().union(*(expr.free_symbols for expr in (*sides, *problem.conditions)))
         #: Whether its values come from numerical work, which is slow and needs moderate numbers.
         self.is_numerical = not used.isdisjoint(problem.implicit)
 
     def at(self, point: Point) -> Evaluator:
         return _WithQuantities(self, point)
+
+    def roughly_at(self, point: Point) -> Evaluator:
+        """With numerical quantities in double precision, and no errors. It proves nothing."""
+        return _Rough(self, point)
 
     def number(self, implicit: Implicit, values: Evaluator) -> Ball:
         arguments = {s: as_rational(values(expr)) for s, expr in implicit.arguments.items()}
@@ -58,7 +63,7 @@ class Space:
     def is_inhabited(self) -> bool:
         """Whether any point of the region can be found."""
         spread = (self.spread_points(1, decades) for decades in (1, 3, 10, 50))
-        return any(True for _ in itertools.chain(self.simple_points(1), *spread))
+        return any(True for _ in itertools.chain(self.own_points(), self.simple_points(1), *spread))
 
     def contains(self, point: Point) -> bool:
         if any(value <= 0 for s, value in point.items() if s not in self.problem.signed):
@@ -66,12 +71,27 @@ class Space:
         for bits in PRECISIONS:
             try:
                 with arb_precision(bits):
-                    return all(map(self.at(point).truth, self.problem.conditions))
+                    return self.admits(self.at(point))
             except Unsure:
                 continue
             except Undefined:
                 break
         return False
+
+    def admits(self, values: Evaluator) -> bool:
+        """Whether the conditions hold. May raise `Undefined` and `Unsure`."""
+        guards = (self.number(guard, values) for guard in self.problem.guards)
+        return all(map(values.truth, self.problem.conditions)) and all(g != 0 for g in guards)
+
+    def own_points(self) -> Iterator[Point]:
+        """The model's values, with simple numbers for the symbols that have none."""
+        known = {s: self.problem.values[s] for s in self.symbols if s in self.problem.values}
+        own = {s: value for s, value in known.items() if value.is_Rational}
+        fillings = itertools.product(_SIMPLE[:4], repeat=len(self.symbols) - len(own))
+        others = [s for s in self.symbols if s not in own]
+        points = (own | dict(zip(others, filling, strict=True)) for filling in fillings)
+        ordered = ({s: point[s] for s in self.symbols} for point in itertools.islice(points, 16))
+        return itertools.islice(filter(self.contains, ordered), 1 if own else 0)
 
     def simple_points(self, count: int) -> Iterator[Point]:
         """Points in small numbers, the smallest first."""
@@ -152,6 +172,18 @@ class _WithQuantities(Evaluator):
         if symbol not in self.point:
             raise Undefined(f"{symbol.name} has no value")
         return super().symbol(symbol)
+
+
+class _Rough(_WithQuantities):
+    def symbol(self, symbol: sp.Symbol) -> Ball:
+        implicit = self.space.problem.implicit.get(symbol)
+        if implicit is None:
+            return super().symbol(symbol)
+        arguments = {s: as_rational(self(expr)) for s, expr in implicit.arguments.items()}
+        try:
+            return _ball(implicit.evaluate(arguments, 15))
+        except (ArithmeticError, NotDerivable) as error:
+            raise Undefined(str(error)) from None
 
 
 def as_rational(value: Ball) -> sp.Rational:

@@ -38,6 +38,7 @@ class Posed:
     idle: frozenset[sp.Symbol]
     #: Its printed numbers, if it has formulas too. Only they are judged at the model's values.
     numbers: Posed | None = None
+    at_values: bool = False
 
 
 def pose(claim: Claim, derived: Derivation) -> Posed:
@@ -89,7 +90,11 @@ def _posed(
 ) -> Posed:
     scope, claim = reader.scope, reader.scope.claim
     strangers = set(scope.unknown) - unknown
-    rules = _rules(scope, assumed, at_values)
+    rules = substitutions(scope, assumed, at_values)
+    if not at_values:
+        rules = _closed(
+            _through_helpers(scope, [*(g.condition for g in goals), *assumed], rules) | rules, claim
+        )
     new = _new_symbols(scope, rules)
     for name in sorted(strangers - set(map(str, new)) - scope.terms.brought.keys()):
         raise claim.error(f'the model has no symbol "{name}"', suggest(name, scope.own, "symbols"))
@@ -107,6 +112,7 @@ def _posed(
         tuple(scope.terms.used),
         (*reader.notes, *claim.remarks),
         frozenset(rules.keys() - met),
+        at_values=at_values,
     )
 
 
@@ -166,6 +172,7 @@ def _equivalence(scope: Scope, first: sp.Basic, second: sp.Basic) -> Goal:
         if existence and all(gap in amounts and region.sign(gap) == 1 for gap in gaps):
             sides[k] = sp.And(*existence)
             scope.terms.conditions.clear()
+            scope.terms.guards.clear()
     return Goal(sides[0], "iff", sides[1])
 
 
@@ -187,7 +194,9 @@ def _equalities(assumed: list[sp.Basic]) -> list[sp.Basic]:
     return [c for whole in assumed for c in sp.And.make_args(whole) if isinstance(c, sp.Eq)]
 
 
-def _rules(scope: Scope, assumed: list[sp.Basic], uses_values: bool) -> dict[sp.Symbol, sp.Expr]:
+def substitutions(
+    scope: Scope, assumed: list[sp.Basic], uses_values: bool
+) -> dict[sp.Symbol, sp.Expr]:
     """The substitutions: those of `where`, equalities that are assumed, and the model's values."""
     rules = {symbol: meaning() for symbol, meaning in scope.substitutions.items()}
     for name in sorted(scope.defined.keys() & scope.terms.brought.keys()):
@@ -207,8 +216,26 @@ def _rules(scope: Scope, assumed: list[sp.Basic], uses_values: bool) -> dict[sp.
                 "an assumed equation is linear in no symbol", "Solve it for one."
             )
         rules = _closed(rules | rule, scope.claim)
-    values = scope.model.values if uses_values else {}
-    return _closed({**values, **rules}, scope.claim)
+    if not uses_values:
+        return rules
+    values = dict(scope.model.values)
+    for p, formula in scope.model.tied.items():  # a value follows its formula
+        if p not in rules and formula.has(*rules):
+            rules = _closed(rules | {p: formula}, scope.claim)
+    return _closed(values | rules, scope.claim)
+
+
+def _through_helpers(
+    scope: Scope, stated: list[sp.Basic], rules: Rules
+) -> dict[sp.Symbol, sp.Expr]:
+    """A claim that names a helper value, such as D in gamma = "1/D", brings in its formulas."""
+    named = sp.Tuple(*stated, *rules, *rules.values()).free_symbols & scope.model.helpers
+    found = {}
+    for p, formula in scope.model.tied.items():
+        if p not in rules and (p in named or not named.isdisjoint(formula.free_symbols)):
+            found[p] = formula
+            named.add(p)
+    return found
 
 
 def _closed(rules: Rules, claim: Claim) -> dict[sp.Symbol, sp.Expr]:
@@ -246,6 +273,7 @@ def _problem(
     problem = Problem(
         tuple(goals), conditions, stated, frozenset(signed), terms.implicit, approach, real
     )
+    problem = replace(problem, guards=tuple(terms.guards), values=scope.model.values)
     if any(sp.nan in (goal.derived, goal.claimed) for goal in goals):
         raise NotDerivable("the formula is not defined at the state to which it refers")
     problem = problem.substituted(rules)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import sympy as sp
 
+from symepi.algebra.numeric.numbers import Number, Point
+from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Formula, Quantity
 from symepi.errors import NotDerivable
@@ -31,6 +34,12 @@ def equation_sides(formulas: Iterable[Formula]) -> list[tuple[sp.Expr, sp.Expr]]
     return [(pair[0], pair[1]) for pair in sides if len(pair) == 2]
 
 
+def _guarded(guard: Callable[[Point], object], point: Point, digits: int) -> Number:
+    with mp.workdps(digits):
+        guard(point)
+    return mp.one
+
+
 class Terms:
     """The quantities that one claim uses, with all that they bring along."""
 
@@ -40,12 +49,13 @@ class Terms:
         self.used: dict[str, sp.Expr] = {}
         self.conditions: dict[sp.Basic, None] = {}
         self.implicit: dict[sp.Symbol, Implicit] = {}
+        self.guards: list[Implicit] = []
         #: The symbols in the quantities, by name. One of symepi's own keeps its LaTeX here.
         self.brought: dict[str, sp.Symbol] = {}
         self._unknowns: dict[tuple[str, sp.Symbol], sp.Symbol] = {}
 
     def __call__(self, name: str) -> sp.Expr:
-        quantity = self.derived[name]
+        quantity = self.derived.general(name)
         if quantity.name not in self.used:
             self.used[quantity.name] = self._term(quantity)
         return self.used[quantity.name]
@@ -59,6 +69,9 @@ class Terms:
         plain = {symbol: sp.Symbol(symbol.name) for symbol in symbols}
         self.brought |= {symbol.name: symbol for symbol in sorted(symbols, key=str)}
         self.conditions |= dict.fromkeys(condition.xreplace(plain) for condition in conditions)
+        if quantity.guard is not None:
+            needs = {needed: sp.Symbol(needed.name) for needed in quantity.needs}
+            self.guards.append(Implicit(partial(_guarded, quantity.guard), needs))
         if quantity.expr is not None:
             return quantity.expr.xreplace(plain)
         family = _family(quantity.name)
@@ -81,7 +94,7 @@ class Terms:
     ) -> list[sp.Expr]:
         formulas = list(quantity.equations)
         if family == "growth_rate" != quantity.name:
-            growth = self.derived[family]
+            growth = self.derived.general(family)
             formulas += growth.equations if growth.expr is None else ()
         gaps = [left - right for left, right in equation_sides(formulas)]
         labels = set().union(*(gap.atoms(Label) for gap in gaps)) - plain.keys()

@@ -59,6 +59,11 @@ class Scope:
         self._open: list[str] = []
         self._meanings: dict[tuple[int, int], dict[str, Meaning]] = {}
         symbols = (*self.model.classes, *self.model.parameters, TIME, *self.model.definitions)
+        # A helper value called R0 must not stand in for the quantity that it is meant to be.
+        hidden = {
+            p for p in self.model.helpers if is_quantity(p.name) and p.name not in claim.where
+        }
+        symbols = tuple(symbol for symbol in symbols if symbol not in hidden)
         self.own = {name: symbol for symbol, name in self.model.symbols.items()}
         self.own |= {symbol.name: symbol for symbol in symbols}
         #: The symbols that the claim adds to the model's.
