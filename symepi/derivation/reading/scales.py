@@ -66,8 +66,8 @@ def is_time(term: sp.Expr, classes: Classes) -> bool:
 
 def crowding_scales(derived: Derivation, members: Classes) -> set[sp.Symbol]:
     """The parameters with which the rates compare these classes, as in K + I or 1 - I/K."""
-    everything, found = network(derived).everything, set[sp.Symbol]()
-    rates = [r.rate for r in derived.model.reactions]
+    net, found = network(derived), set[sp.Symbol]()
+    everything, rates = net.everything, {r.rate for x in members for r in net.taking[x]}
     for part in set().union(*(rate.atoms(sp.Add, sp.Min, sp.Max) for rate in rates)):
         plain = [arg for arg in part.args if everything.isdisjoint(arg.free_symbols)]
         for term in part.args if plain else ():

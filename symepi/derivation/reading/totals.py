@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Set
+from collections.abc import Set
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -35,34 +35,57 @@ _FRACTIONS = Total(sp.S.One, ("classes are taken to be fractions",))
 class _Divisors:
     """The parameters that divide a population's contacts as its size would."""
 
-    #: Where it infects itself; where it is infected by another; and where it takes any part.
+    #: Where it infects itself; where it is infected by another; and where it infects another.
     own: set[sp.Symbol] = field(default_factory=set)
     foreign: set[sp.Symbol] = field(default_factory=set)
-    met: set[sp.Symbol] = field(default_factory=set)
+    caused: set[sp.Symbol] = field(default_factory=set)
+
+    @property
+    def met(self) -> set[sp.Symbol]:
+        return self.own | self.foreign | self.caused
 
 
-def _meetings(derived: Derivation) -> Iterator[tuple[list[sp.Symbol], sp.Expr, Classes]]:
-    """Each term of a rate at which some classes lose by meeting: they, it, and all its classes."""
-    everything = network(derived).everything
-    for reaction in (r for r in derived.model.reactions if r.consumed or r.marked):
-        for term in terms(reaction.rate):
+@dataclass(frozen=True)
+class _Meeting:
+    """A term of a rate at which some classes lose by meeting others."""
+
+    taken: list[sp.Symbol]
+    term: sp.Expr
+    present: Classes
+
+
+@shared
+def _meetings(derived: Derivation) -> dict[Classes, list[_Meeting]]:
+    """For each population, those at which it loses."""
+    everything, groups = network(derived).everything, populations(derived)
+    found: dict[Classes, list[_Meeting]] = {group: [] for group in groups.values()}
+    for reaction in derived.model.reactions:
+        taken = reaction.consumed
+        for term in terms(reaction.rate) if taken else ():
             if len(present := everything & term.free_symbols) > 1:
-                yield reaction.consumed, term, present
+                for group in {groups[x] for x in taken}:
+                    found[group].append(_Meeting(taken, term, present))
+    return found
+
+
+def _meetings_of(derived: Derivation, law: Law) -> list[_Meeting]:
+    groups = dict.fromkeys(populations(derived)[x] for x in law.weights)
+    return [meeting for group in groups for meeting in _meetings(derived)[group]]
 
 
 @shared
 def _divisors(derived: Derivation) -> dict[Classes, _Divisors]:
     groups, values = populations(derived), derived.model.values
     found = {group: _Divisors() for group in groups.values()}
-    for taken, term, present in _meetings(derived):
-        below = scales_of(derived, term)
-        if len(below) == 1 and is_time(term, present):  # S I/T, unless it is a count like S
-            counts = values if (starting_number(derived, present) or 0) > MANY else {}
-            below = {p for p in below if p in counts or _NAMED_TOTAL.fullmatch(p.name)}
-        for group in (groups[x] for x in taken):
+    for group, meetings in _meetings(derived).items():
+        for term, present in ((meeting.term, meeting.present) for meeting in meetings):
+            below = scales_of(derived, term)
+            if len(below) == 1 and is_time(term, present):  # S I/T, unless it is a count like S
+                counts = values if (starting_number(derived, present) or 0) > MANY else {}
+                below = {p for p in below if p in counts or _NAMED_TOTAL.fullmatch(p.name)}
             (found[group].own if present <= group else found[group].foreign).update(below)
-        for group in {groups[x] for x in present}:
-            found[group].met.update(below)
+            for other in {groups[x] for x in present} - {group}:
+                found[other].caused.update(below)
     return found
 
 
@@ -87,11 +110,19 @@ def _namesakes(derived: Derivation) -> dict[sp.Symbol, Classes]:
     return {p: groups[0] for p, groups in named.items() if len(groups) == 1}
 
 
+@shared
 def _candidates(derived: Derivation, group: Classes) -> set[sp.Symbol]:
-    """The parameters that may be the size of a population."""
+    """The parameters that may be its size. One that sets another's births is that one's size."""
     divisors, namesakes = _divisors(derived)[group], _namesakes(derived)
     named = {p for p in divisors.met if namesakes.get(p) == group}
-    return (named & divisors.own) or divisors.own or named or divisors.foreign
+    births = (
+        r.rate for r in derived.model.reactions if not r.consumed and not group & r.change.keys()
+    )
+    foreign = divisors.foreign - (
+        set().union(*(rate.free_symbols for rate in births)) - divisors.caused
+    )
+    others = divisors.caused if foreign != divisors.foreign else set()
+    return (named & divisors.own) or divisors.own or named or foreign or others
 
 
 def _has_rival(derived: Derivation, p: sp.Symbol, mine: Set[Classes]) -> bool:
@@ -142,7 +173,7 @@ def population_total(derived: Derivation, law: Law) -> Total:
 
 def _stated(derived: Derivation, law: Law) -> sp.Expr | None:
     """From the largest sum of its classes that the author states, with the start of the others."""
-    model, hosts = derived.model, {x for taken, _, _ in _meetings(derived) for x in taken}
+    model, hosts = derived.model, {x for m in _meetings_of(derived, law) for x in m.taken}
     parts = [part for part in model.totals if part <= law.weights.keys() and part & hosts]
     if not parts or set(law.weights.values()) != {1}:
         return None
@@ -165,16 +196,16 @@ def _likeliest(derived: Derivation, divisors: list[sp.Symbol], is_started: bool)
 def _unstarted(derived: Derivation, law: Law, divisors: list[sp.Symbol]) -> Total:
     """A number by which its contacts are divided; or 1, unless the rates speak of head counts."""
     model, members = derived.model, frozenset(law.weights)
-    own = [(term, present) for taken, term, present in _meetings(derived) if members & set(taken)]
-    counts, doubts = head_counts(derived, [term for term, _ in own])
-    if len(counts) == 1 and not divisors and all(present <= members for _, present in own):
+    own = _meetings_of(derived, law)
+    counts, doubts = head_counts(derived, [meeting.term for meeting in own])
+    if len(counts) == 1 and not divisors and any(meeting.present <= members for meeting in own):
         return Total(counts[0], ("the infection rate is divided by ", counts[0]))
-    scales = sorted(crowding_scales(derived, members), key=str)
+    scales = sorted(crowding_scales(derived, members), key=str) if model.values else []
     choices = divisors or counts or [p for p in scales if model.values.get(p, 0) > MANY]
     if not choices and not doubts:
         return _FRACTIONS
-    host = next((x for taken, _, _ in _meetings(derived) for x in taken if x in members), None)
-    lines = (line_for({host or min(members, key=str): n}) for n in (*choices, *doubts, sp.S.One))
+    host = next((x for m in own for x in m.taken if x in members), min(members, key=str))
+    lines = (line_for({host: n}) for n in (*choices, *doubts, sp.S.One))
     raise Unsettled(
         f"the size of the population {to_text(law.sum)} is not determined. Give it under "
         f"[initial], or add a line such as {' or '.join(lines)}"
