@@ -13,7 +13,12 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import Law
 from symepi.derivation.kinetics.network import Classes, network
 from symepi.derivation.quantity import Prose
-from symepi.derivation.reading.populations import closed_populations, populations, starting_number
+from symepi.derivation.reading.populations import (
+    closed_populations,
+    particles,
+    populations,
+    starting_number,
+)
 from symepi.derivation.reading.scales import MANY, crowding_scales, head_counts, is_time, scales_of
 from symepi.derivation.reading.trials import Unsettled, line_for
 from symepi.notation.printing import to_text
@@ -115,14 +120,17 @@ def _candidates(derived: Derivation, group: Classes) -> set[sp.Symbol]:
     """The parameters that may be its size. One that sets another's births is that one's size."""
     divisors, namesakes = _divisors(derived)[group], _namesakes(derived)
     named = {p for p in divisors.met if namesakes.get(p) == group}
-    births = (
-        r.rate for r in derived.model.reactions if not r.consumed and not group & r.change.keys()
-    )
-    foreign = divisors.foreign - (
-        set().union(*(rate.free_symbols for rate in births)) - divisors.caused
-    )
+    foreign = divisors.foreign - (_sizes_of_infectors(derived, group) - divisors.caused)
     others = divisors.caused if foreign != divisors.foreign else set()
     return (named & divisors.own) or divisors.own or named or foreign or others
+
+
+def _sizes_of_infectors(derived: Derivation, group: Classes) -> set[sp.Symbol]:
+    """The parameters of the inflows to the other populations that this one meets."""
+    net, groups = network(derived), populations(derived)
+    met = {groups[x] for meeting in _meetings(derived)[group] for x in meeting.present} - {group}
+    inflows = (way for other in met for x in other for way in net.ways_into[x] if not way.needs)
+    return set().union(*(way.reaction.rate.free_symbols for way in inflows))
 
 
 def _has_rival(derived: Derivation, p: sp.Symbol, mine: Set[Classes]) -> bool:
@@ -197,8 +205,10 @@ def _unstarted(derived: Derivation, law: Law, divisors: list[sp.Symbol]) -> Tota
     """A number by which its contacts are divided; or 1, unless the rates speak of head counts."""
     model, members = derived.model, frozenset(law.weights)
     own = _meetings_of(derived, law)
-    counts, doubts = head_counts(derived, [meeting.term for meeting in own])
-    if len(counts) == 1 and not divisors and any(meeting.present <= members for meeting in own):
+    inner = [meeting for meeting in own if meeting.present <= members]
+    inner = inner or [m for m in own if m.present <= members | particles(derived)]
+    counts, doubts = head_counts(derived, [meeting.term for meeting in inner or own])
+    if len(counts) == 1 and not divisors and inner:
         return Total(counts[0], ("the infection rate is divided by ", counts[0]))
     scales = sorted(crowding_scales(derived, members), key=str) if model.values else []
     choices = divisors or counts or [p for p in scales if model.values.get(p, 0) > MANY]
