@@ -21,7 +21,8 @@ import sympy as sp
 import symepi
 from symepi.algebra.numeric.numbers import in_floats
 from symepi.codegen.compiled.kernels import Array
-from symepi.files.writing import replacing
+from symepi.files.guard import Output
+from symepi.files.kinds import PICTURE
 from symepi.reporting.document import Figure
 from symepi.reporting.drawing.plots import render_figure
 from symepi.reporting.figures._axes import curve
@@ -235,18 +236,19 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="by default, all of them")
     parser.add_argument("-o", "--output", type=Path, default=Path(__file__).with_suffix(""))
     parser.add_argument("--format", choices=("pdf", "svg", "png"), default="pdf")
+    parser.add_argument("--force", action="store_true", help="replace files that are not its own")
     given = parser.parse_args(arguments)
     if unknown := [name for name in given.names if name not in FIGURES]:
         parser.error(f"there is no figure {unknown[0]}; there are {', '.join(FIGURES)}")
-    for name in given.names or FIGURES:
-        path = given.output / f"{name}.{given.format}"
-        drawn = render_figure(Figure(name, (), *FIGURES[name]), (given.format,))
-        try:
-            with replacing(path, binary=True) as file:
-                file.write(drawn[given.format])
-        except symepi.InputError as error:
-            parser.error(str(error))
-        print(path, flush=True)
+    paths = {name: given.output / f"{name}.{given.format}" for name in given.names or FIGURES}
+    try:
+        outputs = {name: Output(path, PICTURE, (), given.force) for name, path in paths.items()}
+        for name, output in outputs.items():
+            drawn = render_figure(Figure(name, (), *FIGURES[name]), (given.format,))
+            output.write(drawn[given.format])
+            print(output.path, flush=True)
+    except symepi.InputError as error:
+        parser.error(str(error))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ import numpy as np
 import sympy as sp
 
 import symepi
-from symepi.files.writing import replacing
+from symepi.files.guard import Output
+from symepi.files.kinds import PICTURE, Kind
 from symepi.reporting.document import Figure
 from symepi.reporting.drawing.plots import render_figure
 from symepi.simulation.lattice.criticality.result import Criticality
@@ -149,18 +150,30 @@ def phase_diagram(results: Results) -> Figure:
     return Figure("phase-diagram", (), draw, (5.6, 4.2))
 
 
-def write(results: Results, folder: Path) -> None:
-    with replacing(folder / "critical.csv") as file:
+def outputs(folder: Path, force: bool) -> list[Output]:
+    """The table, the page and the figure."""
+
+    def holding(text: bytes) -> Kind:
+        return Kind("what this script writes", lambda path: text in path.read_bytes())
+
+    kinds = {
+        "critical.csv": holding(b"a,quantity,value,"),
+        "README.md": holding(b"reproduce.py` writes this page"),
+        "phase-diagram.svg": PICTURE,
+    }
+    return [Output(folder / name, kind, (), force) for name, kind in kinds.items()]
+
+
+def write(results: Results, table: Output, readme: Output, figure: Output) -> None:
+    with table.open() as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["a", "quantity", "value", "error", "statistical", "drift"])
         for a, found in results.items():
             for name, e in found.estimates.items():
                 errors = (f"{error:.2g}" for error in (e.error, e.statistical, e.drift))
                 writer.writerow([a, "c" if name == "critical" else name, f"{e.value:.6g}", *errors])
-    with replacing(folder / "README.md") as file:
-        file.write("\n\n".join(page(results)) + "\n")
-    with replacing(folder / "phase-diagram.svg", binary=True) as file:
-        file.write(render_figure(phase_diagram(results), ("svg",))["svg"])
+    readme.write("\n\n".join(page(results)) + "\n")
+    figure.write(render_figure(phase_diagram(results), ("svg",))["svg"])
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -170,9 +183,14 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--threads", type=int, help="by default, every core")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every effort")
     parser.add_argument("--only", type=float, nargs="+", choices=EFFORTS, help="values of a")
+    parser.add_argument("--force", action="store_true", help="replace files that are not its own")
     options = parser.parse_args(arguments)
+    try:
+        files = outputs(options.output, options.force)
+    except symepi.InputError as error:
+        parser.error(str(error))
     results = {a: measure(a, options) for a in sorted(EFFORTS) if a in (options.only or EFFORTS)}
-    write(results, options.output)
+    write(results, *files)
     print(options.output / "README.md")
     gaps = (differences(a, found) for a, found in results.items() if a in PRINTED)
     return int(any(abs(row[name]) > limit for row in gaps for name, limit in TOLERANCES.items()))

@@ -1,6 +1,7 @@
 """No command destroys a user's file, and each replaces its own earlier output."""
 
 import os
+import runpy
 import shlex
 import stat
 from pathlib import Path
@@ -30,7 +31,8 @@ WRITERS = [
     ("distribution model.toml --size 5 --initial S=0.8,I=0.2 -o", "out.csv"),
     (f"{SWEEP} -o", "out.csv"),
     *((f"{SWEEP} --plot", f"out.{suffix}") for suffix in ("pdf", "svg", "png")),
-    *((f"snapshot {ON_GRAPH} -o", f"out.{suffix}") for suffix in ("npz", "png")),
+    pytest.param(f"snapshot {ON_GRAPH} -o", "out.npz", marks=pytest.mark.slow),
+    pytest.param(f"snapshot {ON_GRAPH} -o", "out.png", marks=pytest.mark.slow),
     ("check claims.toml --junit", "out.xml"),
     *((f"export model.toml --to {target} -o", "out") for target in ("python", "c", "sbml")),
 ]
@@ -184,6 +186,16 @@ def test_work_that_fails_leaves_the_old_file_and_no_folder(cli):
     for name in ("old.csv", "new/out.csv"):
         assert "no value" in cli("simulate", "sir", "--until", "1", "-o", name).err
     assert contents() == before and not Path("new").exists()
+
+
+@pytest.mark.parametrize(
+    ("script", "name"), [("lattice-sirs/reproduce.py", "README.md"), ("figures.py", "souza-5.pdf")]
+)
+def test_the_scripts_of_the_manual_have_the_guard_too(script, name, capsys):
+    Path(name).write_text("mine")
+    with pytest.raises(SystemExit, match="2"):
+        runpy.run_path(str(Path(__file__).parents[2] / "reports" / script))["main"](["-o", "."])
+    assert "--force" in capsys.readouterr().err and Path(name).read_text() == "mine"
 
 
 class TestReport:
