@@ -127,6 +127,7 @@ def test_a_waning_rate_called_omega_is_not_the_frequency():
     assert same(named, str(renamed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["I", "S.I", "I.I.I", "S.I.I.R"])
 def test_a_moment_equation_holds_for_the_master_equation(name):
     model = symepi.load(

@@ -51,6 +51,7 @@ def judged(path, asked):
     return ("refused", refusal) if refusal else ("right", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_every_spelling_gives_the_results_of_the_generating_model(seed, tmp_path):
     found = list(outcomes(seed, tmp_path))

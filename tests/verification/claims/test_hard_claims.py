@@ -84,6 +84,7 @@ CLAIMS = [
 ]  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "claim", "verdicts"), CLAIMS)
 def test_verdict(write, model, claim, verdicts):
     head = MODELS.get(model, f'model = "{model}"')
