@@ -44,7 +44,7 @@ def spend(work: float) -> None:
     worker = _thread.worker
     worker.spent += work
     if worker.limits and worker.spent > worker.limits[-1].least_work:
-        limit = next(limit for limit in worker.limits if worker.spent > limit.work)
+        limit = min(worker.limits, key=lambda limit: limit.work)
         worker.spent -= work
         limit.reason = f"it is more work than a budget of {limit.seconds:g} s allows"
         raise Stopped

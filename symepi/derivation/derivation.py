@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections import ChainMap
+from collections.abc import Callable, Hashable, Iterable, Iterator, MutableMapping
 from dataclasses import dataclass, replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -31,8 +33,10 @@ DEFAULT_BUDGET = 5.0
 #: A whole quantity may take this many step budgets.
 _STEPS = 6
 #: A full derivation may take this many, and then this share of one for each family that is left.
-_WHOLE, _LEAST = 8, 0.04
-#: The same for the numbers and the printing of all its quantities.
+_WHOLE, _LEAST = 6, 0.04
+#: The families that do not finish share this many more, with steps of this share of a budget.
+_SECOND_TRY, _HURRIED = 3, 0.02
+#: The same two limits for the numbers and the printing of all its quantities.
 _SHOWING, _LEAST_SHOWING = 6, 0.01
 #: A budget below this hurries the search for closed forms, but shortens nothing else.
 _SHORTEST = 1.0
@@ -68,7 +72,7 @@ class Derivation:
             raise InputError(f"the budget is {budget}", "Give a positive number of seconds.")
         self.model, self.budget, self.lattice, self.per_edge = model, budget, lattice, per_edge
         self.region, self.notation = model.region, Notation(model)
-        self._known: dict[Hashable, Any] = {}
+        self._known: MutableMapping[Hashable, Any] = {}
         self._unfinished: set[str] = set()
         self._is_closed, self._span = False, max(budget, _SHORTEST)
         #: How many results are being worked out. They rest on general formulas alone.
@@ -197,14 +201,18 @@ class Derivation:
             return self._chosen(list(only), progress)
         allowance = Allowance(_WHOLE * self._span, _LEAST * self._span)
         showing = Allowance(_SHOWING * self._span, _LEAST_SHOWING * self._span)
+        hurried, reserve = self._hurried(), Allowance(_SECOND_TRY * self._span, _LEAST * self._span)
         found, done, count = [], itertools.count(), len(families())
         for topic in topics():
             results = []
             for family in topic.families:
                 progress("Deriving", next(done), count)
+                members = self._listed(family, allowance)
+                if family.pattern in self._unfinished:
+                    members = _completed(members, hurried._listed(family, reserve))
                 results += [
                     (family, replace(r, allowance=showing) if isinstance(r, Quantity) else r)
-                    for r in self._listed(family, allowance)
+                    for r in members
                 ]
             found += [Section(topic.title, tuple(results))] if results else []
         progress("Deriving", count, count)
@@ -217,6 +225,7 @@ class Derivation:
     def _listed(self, family: Family, allowance: Allowance) -> list[Quantity | Missing]:
         """What passes the allowance is named but not remembered, so it can still be asked for."""
         found: list[Quantity | Missing] = []
+        self._unfinished.discard(family.pattern)
 
         def work() -> None:
             members = self._members(family, MOST_LISTED + 1)
@@ -236,6 +245,13 @@ class Derivation:
             self._unfinished.add(family.pattern)
             found.append(Missing(family.stem, f"in part, {LEFT_OUT}" if found else LEFT_OUT))
         return found
+
+    def _hurried(self) -> Derivation:
+        """One that soon gives up on closed forms. It reads this one's results, and adds none."""
+        other = copy.copy(self)
+        other.budget, other._unfinished = _HURRIED * self.budget, set()
+        other._known = ChainMap({}, self._known)
+        return other
 
     def _members(self, family: Family, most: int | None = None) -> list[tuple[Any, ...]]:
         return self._bounded(lambda: list(itertools.islice(family.members(self), most)))
@@ -261,6 +277,22 @@ class Derivation:
                     raise NotDerivable(f"{family.name(member)}: {refusal}") from None
         progress("Deriving", len(asked), len(asked))
         return [Section(topic.title, tuple(results)) for topic, results in by_topic.items()]
+
+
+def _completed(
+    first: list[Quantity | Missing], hurried: list[Quantity | Missing]
+) -> list[Quantity | Missing]:
+    """The members that were finished in time, and the rest as they were found in a hurry."""
+    finished = {result.name: result for result in first[:-1]}
+    note = (f"The search for a closed form was {LEFT_OUT}.",)
+
+    def marked(result: Quantity | Missing) -> Quantity | Missing:
+        if isinstance(result, Missing):  # the hurry may be the only reason
+            return Missing(result.name, LEFT_OUT)
+        return result if result.expr is not None else replace(result, notes=(*result.notes, note))
+
+    members = [finished.pop(r.name) if r.name in finished else marked(r) for r in hurried]
+    return [*members, *finished.values()]
 
 
 def shared(

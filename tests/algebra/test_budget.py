@@ -196,11 +196,17 @@ def toilsome(*_):
     return Quantity("slow", Label("s"), a)
 
 
+def closed_in_time(derived):
+    expr = derived.attempt(lambda: spend(400_000) or b)
+    return Quantity("closed", Label("k"), expr, numeric=lambda point: 2)
+
+
 @pytest.fixture
 def hard(monkeypatch):
     """A derivation with every kind of endless result, and an easy one after them all."""
     computes = {f"endless{k}": count for k in range(6)} | {
         "slow": toilsome,
+        "closed": closed_in_time,
         "vast": lambda _: Quantity("vast", Label("v"), doubling(60)),
         "long": lambda _: Quantity("long", Label("l"), doubling(14)),
         "number": lambda _: Quantity("number", Label("n"), numeric=count),
@@ -219,6 +225,12 @@ def test_a_full_derivation_names_what_it_leaves_out_and_it_can_be_asked_for(hard
     assert "--only" in record["not_derived"]["slow"] and hard["slow"].expr == a
     assert {"endless5", "vast"} <= record["not_derived"].keys()
     assert "--only" in record["quantities"]["number"]["undefined"]
+
+
+def test_a_closed_form_that_is_crowded_out_leaves_its_number(hard):
+    closed = derivation_record(hard, hard.sections())["quantities"]["closed"]
+    assert closed["expr"] is None and closed["value"] == 2 and "--only" in closed["notes"][0]
+    assert hard["closed"].expr == b
 
 
 def test_a_formula_that_is_too_long_to_print_leaves_its_number(hard):
