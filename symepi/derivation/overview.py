@@ -54,6 +54,24 @@ def _inferences(derived: Derivation) -> Iterator[tuple[str, Prose]]:
     passive = [x for x in model.classes if x not in active_classes(derived)]
     if passive:
         yield "Passive classes", (*some(passive), " (nothing leaves, and no rate depends on them)")
+    yield from _reading(derived)
+
+
+def reading(derived: Derivation) -> list[tuple[str, Prose]]:
+    """The part of the inferences that says how the model is read. Empty without infection."""
+
+    def found() -> list[tuple[str, Prose]]:
+        try:
+            infection(derived)
+        except NotDerivable:
+            return []
+        return list(_reading(derived))
+
+    return derived.remember("reading", lambda: derived.attempt(found) or [])
+
+
+def _reading(derived: Derivation) -> Iterator[tuple[str, Prose]]:
+    model = derived.model
     try:
         found = infection(derived)
         origin = "inferred" if model.infected is None else "given"

@@ -53,6 +53,11 @@ class Reaction:
         return f"{left} -> {right}".strip()
 
 
+def is_divisor(power: sp.Expr) -> bool:
+    """Whether its exponent is negative as it is written: -1 and -h are, and 1 - h is not."""
+    return bool(power.exp.as_coeff_Add()[0] <= 0 and power.exp.could_extract_minus_sign())
+
+
 def vanishes(expr: sp.Expr, empty: Set[sp.Symbol]) -> bool:
     """Whether an expression is zero when these classes are empty, reading 0/0 as zero."""
     if expr.is_Atom:
@@ -60,7 +65,7 @@ def vanishes(expr: sp.Expr, empty: Set[sp.Symbol]) -> bool:
     if expr.is_Mul:
         return any(vanishes(factor, empty) for factor in expr.args)
     if expr.is_Pow:
-        return not expr.exp.could_extract_minus_sign() and vanishes(expr.base, empty)
+        return not is_divisor(expr) and vanishes(expr.base, empty)
     if isinstance(expr, sp.Min):
         caps = [arg for arg in expr.args if not vanishes(arg, empty)]
         return len(caps) < len(expr.args) and all(Region().sign(cap) == 1 for cap in caps)

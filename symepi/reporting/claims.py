@@ -47,6 +47,16 @@ def counterexample(result: Result) -> Prose:
     return (*(at if witness.point else ()), sides)
 
 
+def read_as(result: Result) -> Prose:
+    """The reading of the model on which the verdict rests, in one line."""
+    whole: Prose = ()
+    for heading, prose in result.reading:
+        if heading != "Infective classes":
+            sentence = prose if heading == "Inferred" else (f"{heading}: ", *prose, ".")
+            whole += (" " * bool(whole), *sentence)
+    return whole
+
+
 def details(result: Result) -> Iterator[tuple[str, Prose]]:
     """What a reader needs to know of a result, as (heading, prose)."""
     if result.verdict != "refuted":
@@ -67,6 +77,8 @@ def details(result: Result) -> Iterator[tuple[str, Prose]]:
     if result.mend:
         yield "to mend it", (f"{result.mend.what}: {' '.join(result.mend.formula.split())}",)
     yield from (("note", note) for note in result.notes)
+    if result.reading and not result.passed:
+        yield "read as", read_as(result)
 
 
 def outcome(result: Result) -> str:
@@ -77,11 +89,13 @@ def outcome(result: Result) -> str:
     return result.verdict + (f", but expected to be {expect}" if expect and not result else "")
 
 
+def _line(result: Result, heading: str, prose: Prose) -> str:
+    text = prose_text(prose, _printer(result))
+    return f"{heading}: {text[:_LONGEST]}{' ...' * (len(text) > _LONGEST)}"
+
+
 def detail_lines(result: Result) -> list[str]:
-    texts = ((heading, prose_text(prose, _printer(result))) for heading, prose in details(result))
-    return [
-        f"{heading}: {text[:_LONGEST]}{' ...' * (len(text) > _LONGEST)}" for heading, text in texts
-    ]
+    return [_line(result, heading, prose) for heading, prose in details(result)]
 
 
 def message(result: Result) -> str:
@@ -89,7 +103,11 @@ def message(result: Result) -> str:
 
 
 def text_lines(results: Results, *, quiet: bool = False) -> Iterator[str]:
-    """A line for each claim, in the form that editors follow; and details unless it is proved."""
+    """A line for each claim, in the form that editors follow; and details unless it is proved.
+
+    The reading stands under each claim that fails, and under the first of a run that share it.
+    """
+    last: object = None
     for result in results:
         if quiet and result.passed:
             continue
@@ -98,6 +116,9 @@ def text_lines(results: Results, *, quiet: bool = False) -> Iterator[str]:
         tail = f" where {where}" if is_brief and where else "" if result.passed else "  FAILED"
         yield printable(f"{result.claim.place}: {result.id}: {outcome(result)}{tail}")
         lines = [f"note: {note}" for note in _notes(result)] if is_brief else detail_lines(result)
+        if result.passed and result.reading and (result.claim.place.source, result.reading) != last:
+            lines.append(_line(result, "read as", read_as(result)))
+        last = (result.claim.place.source, result.reading) if result.reading else last
         yield from (printable(f"    {line}") for line in lines)
     yield results.summary()
 
@@ -135,6 +156,9 @@ def record(result: Result) -> dict[str, Any]:
         "mend": result.mend and {"edit": result.mend.what, "formula": result.mend.formula.strip()},
         "unknown": list(result.unknown),
         "notes": _notes(result),
+        "reading": [
+            f"{heading}: {prose_text(prose, printer)}" for heading, prose in result.reading
+        ],
     }
 
 

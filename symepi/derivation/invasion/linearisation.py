@@ -116,7 +116,7 @@ def _finite(derived: Derivation, slope: sp.Expr, x: sp.Symbol) -> sp.Expr:
     absent = f"a rate has no derivative by {x} where infection is absent"
     steep = (
         f"{absent}: its slope is infinite, so that the smallest seed can spread and there is no "
-        "finite R0. Use seeded.final_size or simulate, from [initial]"
+        "finite R0. Simulate it from [initial]"
     )
     for power in sp.ordered(power for power in slope.atoms(sp.Pow) if power.base == 0):
         sign = derived.region.sign(power.exp)

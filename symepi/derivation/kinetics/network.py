@@ -13,7 +13,7 @@ import sympy as sp
 
 from symepi.derivation.derivation import Derivation, shared
 from symepi.model import Model, Reaction
-from symepi.model.reaction import vanishes
+from symepi.model.reaction import is_divisor, vanishes
 
 T = TypeVar("T")
 Classes = frozenset[sp.Symbol]
@@ -40,8 +40,7 @@ def _alternatives(expr: sp.Expr, classes: Classes) -> tuple[Needs, ...]:
     if expr.is_Atom:
         return () if expr == 0 else (frozenset([frozenset([expr])] if expr in classes else ()),)
     if expr.is_Pow:
-        is_divisor = expr.exp.could_extract_minus_sign()
-        return (frozenset(),) if is_divisor else _alternatives(expr.base, classes)
+        return (frozenset(),) if is_divisor(expr) else _alternatives(expr.base, classes)
     if expr.is_Mul:
         found: tuple[Needs, ...] = (frozenset(),)
         for own in (_alternatives(factor, classes) for factor in expr.args):

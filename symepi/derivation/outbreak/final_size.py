@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symepi.algebra.numeric.numbers import Number, Point, Undefined
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate
 from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import factor, size
 from symepi.algebra.signs.region import Region, excess
@@ -14,6 +14,7 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.endemic.state import decay_rate, has_rivals, states_at
 from symepi.derivation.endemic.steady import FixedPoint
+from symepi.derivation.kinetics.network import network, reach
 from symepi.derivation.outbreak.end import (
     NeverEnds,
     Relation,
@@ -105,7 +106,37 @@ def final_size(derived: Derivation) -> Quantity:
         lambda found: found.cases, lambda path: path.new_cases,
     )  # fmt: skip
     step = Step("The area under the epidemic curve counts every new case, reinfections too:")
-    return _pooled(derived, replace(quantity, steps=(*_steps(derived, False), step)))
+    return _counted(derived, False, replace(quantity, steps=(*_steps(derived, False), step)))
+
+
+def _counted(derived: Derivation, seeded: bool, cases: Quantity) -> Quantity:
+    """A count of cases that is withheld if it exceeds a population which nothing renews."""
+    found, net = infection(derived), network(derived)
+    renewed = reach(found.infected, net.moves_from).union(
+        *(way.produced for way in net.ways if way.is_gain and not way.reaction.consumed)
+    )
+    groups = [populations(derived)[x] for x in found.susceptible]
+    members, suppliers = frozenset().union(*groups), reach(found.susceptible, net.sources)
+    sources = {x for x in members - set(found.infected) if x in suppliers}
+    if not groups or renewed & sources:
+        return _pooled(derived, cases)
+    hosts = members.union(infected_hosts(derived))
+    everyone = sp.Add(*(start_of(derived, seeded).state[x] for x in hosts))
+
+    def guard(point: Point) -> None:
+        if everyone.free_symbols | cases.symbols <= point.keys():
+            most = evaluate(everyone, point)
+            try:
+                count = cases.evaluate(point)
+            except Undefined:
+                return
+            if count > most * (1 + 1e-6):
+                raise Undefined(
+                    f"it would exceed the population of {float(most):g}, so a new infection makes "
+                    "more cases than it takes hosts: check the reactions that count as such"
+                )
+
+    return _pooled(derived, replace(cases, guard=guard))
 
 
 def _pooled(derived: Derivation, cases: Quantity) -> Quantity:
@@ -324,4 +355,4 @@ def seeded_final_size(derived: Derivation) -> Quantity:
         lambda found: seed + found.cases, read,
     )  # fmt: skip
     step = Step("With the seed included, the cases number")
-    return _pooled(derived, replace(quantity, steps=(*_steps(derived, True), step)))
+    return _counted(derived, True, replace(quantity, steps=(*_steps(derived, True), step)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -62,7 +63,7 @@ class Path:
                 _SEED * self.scale * np.abs(np.array(mode, float).ravel())
             )
         if self.end[:-1][self.infected].any():
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 self._follow()
 
     def row(self, classes: Iterable[sp.Symbol]) -> Any:

@@ -16,7 +16,7 @@ import sympy as sp
 from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.network import Classes, Network, Way, network, reach
-from symepi.derivation.reading.populations import is_shedding, move, particles
+from symepi.derivation.reading.populations import is_shedding, move, particles, populations
 
 
 class Habit(IntEnum):
@@ -143,7 +143,11 @@ def supports(derived: Derivation, lower: Agent, upper: Agent) -> bool:
     if lower.siphon.isdisjoint(upper.hosts):
         return False
     net, both = network(derived), upper.siphon | lower.siphon
-    return not any(_core(net, c.way, c.way.produced & upper.core, both) for c in upper.contacts)
+    kin = frozenset().union(*(populations(derived)[x] for x in lower.core))
+    supplied = (reach(both, net.moves_from) & kin) - lower.hosts - net.born
+    own = upper.core | (net.everything - both - supplied)
+    ways = (contact.way for contact in upper.contacts)
+    return not any(w.is_open(own & net.filled_after(own - both, w.produced & own)) for w in ways)
 
 
 def sheds(derived: Derivation, agent: Agent) -> bool:

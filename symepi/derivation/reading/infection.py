@@ -153,14 +153,19 @@ def _decided(derived: Derivation, passed: list[_Proposal]) -> Infection:
     fitting = {reason: list(filter(test, passed)) for reason, test in evidence.items()}
     votes = {reason: fits[0] for reason, fits in fitting.items() if len(fits) == 1}
     order = network(derived).ordered
-    if len({proposal.infected for proposal in votes.values()}) != 1:
+    chosen = next(iter(votes.values()), None)
+    is_agreed = all(proposal is chosen for proposal in votes.values())
+    if (
+        not chosen
+        or not is_agreed
+        or (chosen.is_remote and not _starts_an_outbreak(derived, chosen))
+    ):
         names = ([x.name for x in order(proposal.infected)] for proposal in passed)
         lines = " or ".join(f"infected = {json.dumps(n, ensure_ascii=False)}" for n in names)
         raise NotDerivable(
             f"the model can be read in {len(passed)} ways, since what spreads by contact may be a "
             f"disease, or its host or enemy. Say which classes are infected, with {lines}"
         )
-    chosen = next(iter(votes.values()))
     others = (prose_text(some(order(p.infected))) for p in passed if p is not chosen)
     grounds = (
         "The infected classes are ", *some(order(chosen.infected)), ", not ",

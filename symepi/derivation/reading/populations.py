@@ -7,6 +7,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.kinetics.dynamics import active_classes
 from symepi.derivation.kinetics.network import Classes, Way, network, reach
 from symepi.model import Reaction
 
@@ -62,10 +63,11 @@ def populations(derived: Derivation) -> dict[sp.Symbol, Classes]:
 
 @shared
 def closed_populations(derived: Derivation) -> list[Classes]:
-    """The populations into which nobody is born."""
+    """The populations into which nobody is born. A class that only counts events is none."""
     groups, reactions = populations(derived), derived.model.reactions
     born = {groups[x] for r in reactions if not r.consumed for x in r.produced}
-    return [group for group in dict.fromkeys(groups.values()) if group not in born]
+    active = dict.fromkeys(groups[x] for x in active_classes(derived))
+    return [group for group in active if group not in born]
 
 
 def starting_number(derived: Derivation, classes: Classes) -> float | None:

@@ -6,7 +6,11 @@ import sympy as sp
 
 from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.kinetics.dynamics import is_undefined, put
 from symepi.derivation.kinetics.network import Classes, network
+
+#: The numbers that are the size of a population, and those that may be.
+Counts = tuple[list[sp.Expr], list[sp.Expr]]
 
 #: An amount of a class above this is no fraction.
 MANY = 10
@@ -24,8 +28,8 @@ def _time_scales(derived: Derivation) -> set[sp.Symbol]:
     """The parameters of the rates that are linear in one class, which no size can enter."""
     everything, found = network(derived).everything, set[sp.Symbol]()
     for term in (t for r in derived.model.reactions if r.consumed for t in terms(r.rate)):
-        own = [(x, n) for x, n in _powers(term) if not everything.isdisjoint(x.free_symbols)]
-        if len(own) == 1 and own[0][0].is_Symbol and own[0][1] == 1:
+        own = [f for f in sp.Mul.make_args(term) if not everything.isdisjoint(f.free_symbols)]
+        if len(own) == 1 and own[0].is_Symbol:
             found |= term.free_symbols - everything
     return found
 
@@ -78,34 +82,58 @@ def crowding_scales(derived: Derivation, members: Classes) -> set[sp.Symbol]:
     return found - everything - _time_scales(derived)
 
 
-def head_counts(
-    derived: Derivation, meetings: list[sp.Expr]
-) -> tuple[list[sp.Expr], list[sp.Expr]]:
+def head_counts(derived: Derivation, meetings: list[sp.Expr]) -> Counts:
     """The numbers that divide all these contacts as a size; and those that only may.
 
     N = 1000 leaves no symbol in b S I/N, so its number is looked for in the coefficient.
     """
-    model, everything = derived.model, network(derived).everything
+    everything = network(derived).everything
     divisors = (x for term in meetings for x, n in _powers(term) if x.is_Add and n == -1)
     if wholes := {n for x in divisors for n in _whole(x, everything) if n.is_number and n > MANY}:
         return sorted(wholes), []
-    pairs = [t for t in meetings if sum(n for x, n in _powers(t) if x in everything) == 2]
-    pairs = [t for t in pairs if all(x.is_Atom or not x.has(*everything) for x, _ in _powers(t))]
+    pairs = [term for term in meetings if _is_pair(term, everything)]
+    defined = {n for n in derived.model.definitions.values() if n.is_Rational}
+    inner = _inner_counts(meetings, everything)
     factors = [abs(term.as_coeff_Mul()[0]) for term in pairs]
-    if not factors or not all(c.is_Rational and c < 1 for c in factors):
-        return [], []
-    defined = {n for n in model.definitions.values() if n.is_Rational}
-    named = [
-        n for n in defined if n > MANY and all(c.q % n == 0 or c * n in defined for c in factors)
-    ]
-    if len(named) == 1 or max(factors) > sp.Rational(1, _CROWD):
-        return sorted(named), []
-    is_bare = [term.free_symbols <= everything for term in pairs]
-    divisor = 1 / max(factors)
-    if not named and not any(is_bare) and divisor.is_Integer and divisor not in _DAYS_OF_A_YEAR:
+    large = (n for n in defined if n > MANY and factors and max(factors) < 1)
+    named = [n for n in large if all(c.q % n == 0 or c * n in defined for c in factors)]
+    if named := sorted(named or inner & defined):
+        return named, []
+    if not factors or max(factors) > sp.Rational(1, _CROWD):
+        return ([], sorted(inner)) if inner else _named_count(derived, pairs)
+    is_bare, divisor = any(term.free_symbols <= everything for term in pairs), 1 / max(factors)
+    if not is_bare and divisor.is_Integer and divisor not in _DAYS_OF_A_YEAR:
         return [divisor], []
     is_slow = bool(_fastest_exit(derived, pairs) > _CROWD / 2 * max(factors))
-    return sorted(named), [sp.Symbol("N")] * (is_slow and not named and any(is_bare))
+    return [], [sp.Symbol("N")] * (is_slow and is_bare)
+
+
+def _is_pair(term: sp.Expr, classes: Classes) -> bool:
+    """Whether it is of second degree in the classes while they are small."""
+    empty, powers = dict.fromkeys(classes, sp.S.Zero), _powers(term)
+    rest = put(sp.Mul(*(x**n for x, n in powers if x not in classes)), empty)
+    is_plain = term.as_coeff_Mul()[0].is_Rational and rest != 0 and not is_undefined(rest)
+    return bool(is_plain and sum(n for x, n in powers if x in classes) == 2)
+
+
+def _inner_counts(meetings: list[sp.Expr], classes: Classes) -> set[sp.Expr]:
+    """The large numbers with which a class is compared, as in 500 + I or exp(-b I/500)."""
+    factors = (f for term in meetings for f in sp.Mul.make_args(term) if f.free_symbols & classes)
+    numbers = {abs(n) for factor in factors for n in factor.atoms(sp.Rational) if n != 0}
+    return {n for n in (max(n, 1 / n) for n in numbers) if n.is_Integer and n >= _CROWD}
+
+
+def _named_count(derived: Derivation, pairs: list[sp.Expr]) -> Counts:
+    """An N = 1000 that divides no contact. It is doubtful if the constants suit fractions."""
+    model, count = derived.model, derived.model.definitions.get(sp.Symbol("N"), sp.S.Zero)
+    if not pairs or not count.is_Rational or count <= MANY:
+        return [], []
+    constants = (
+        term.xreplace({**model.values, **dict.fromkeys(model.classes, 1)}) for term in pairs
+    )
+    limit = _CROWD * _fastest_exit(derived, pairs) / count
+    is_large = any(sp.S(c).is_comparable and abs(c) > limit for c in constants)
+    return ([], [count]) if is_large else ([count], [])
 
 
 def _fastest_exit(derived: Derivation, meetings: list[sp.Expr]) -> sp.Expr:

@@ -201,6 +201,10 @@ def _likeliest(derived: Derivation, divisors: list[sp.Symbol], is_started: bool)
     return divisors
 
 
+def _is_unvalued_total(derived: Derivation, p: sp.Symbol) -> bool:
+    return p not in derived.model.values and bool(_NAMED_TOTAL.fullmatch(p.name))
+
+
 def _unstarted(derived: Derivation, law: Law, divisors: list[sp.Symbol]) -> Total:
     """A number by which its contacts are divided; or 1, unless the rates speak of head counts."""
     model, members = derived.model, frozenset(law.weights)
@@ -209,9 +213,11 @@ def _unstarted(derived: Derivation, law: Law, divisors: list[sp.Symbol]) -> Tota
     inner = inner or [m for m in own if m.present <= members | particles(derived)]
     counts, doubts = head_counts(derived, [meeting.term for meeting in inner or own])
     if len(counts) == 1 and not divisors and inner:
-        return Total(counts[0], ("the infection rate is divided by ", counts[0]))
-    scales = sorted(crowding_scales(derived, members), key=str) if model.values else []
-    choices = divisors or counts or [p for p in scales if model.values.get(p, 0) > MANY]
+        return Total(counts[0], ("the rates or definitions give it that size",))
+    scales = sorted(crowding_scales(derived, members), key=str)
+    large = (p for p in scales if model.values.get(p, 0) > MANY or _is_unvalued_total(derived, p))
+    named = {p for meeting in own for p in meeting.term.free_symbols if p.name == "N"}
+    choices = divisors or counts or list(large) or list(named - network(derived).everything)
     if not choices and not doubts:
         return _FRACTIONS
     host = next((x for m in own for x in m.taken if x in members), min(members, key=str))

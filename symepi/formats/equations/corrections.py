@@ -43,8 +43,11 @@ def _damps(term: Term, moved: Set[Term], classes: Set[sp.Symbol]) -> bool:
 
 def _corrects(term: Term, host: Term, moved: Set[Term], classes: Set[sp.Symbol]) -> bool:
     ratio = term.rate / host.rate
-    if host.coefficient.free_symbols <= ratio.free_symbols or sp.denom(ratio).has(*classes):
+    if host.coefficient.free_symbols <= ratio.free_symbols:
         return False
+    if sp.denom(ratio).has(*classes):  # the share of the births that m (1 - p I/N) leaves out
+        is_birth = host.sign > term.sign and not host.monomial.has(*classes)
+        return is_birth and not term.is_possible
     if term.monomial == host.monomial:
         return _swings(term) and not host.coefficient.has(TIME)
     if term.sign == host.sign:

@@ -12,6 +12,7 @@ from symepi.algebra.budget import TooHard, attempt, within
 from symepi.algebra.rational.tidy import factor, size
 from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
+from symepi.derivation.overview import reading
 from symepi.derivation.quantity import Prose, listed
 from symepi.errors import InputError, NotDerivable, suggest
 from symepi.formats.graphs import read_lattice
@@ -31,6 +32,8 @@ from symepi.verification.claims.result import Result
 
 #: A claim may take this many step budgets, the derivation of its quantities included.
 _STEPS = 14
+#: The quantities that follow from the reactions whoever is infected.
+_AS_WRITTEN = ("rate", "drift", "diffusion", "covariance_rate", "chain")
 _SIMPLE = 14  # symbols and numbers in a ratio or difference that is worth showing
 
 
@@ -110,6 +113,7 @@ class Judge:
             decision.witness,
             unknown=posed.unknown,
             notes=tuple(self._notes(claim, posed, decision)),
+            reading=tuple(reading(self.derivation(claim))) if _needs_reading(posed) else (),
         )
         result = self._explained(result, posed, decision) if decision.witness else result
         return result, posed.at_values
@@ -167,6 +171,10 @@ class Judge:
             except (InputError, NotDerivable, TooHard, ZeroDivisionError):
                 continue
         return None
+
+
+def _needs_reading(posed: Posed) -> bool:
+    return any(name.split(".")[0] not in _AS_WRITTEN for name in posed.quantities)
 
 
 def _hint(name: str, own: list[str]) -> str:

@@ -40,6 +40,8 @@ class Result:
     #: The symbols in the claim that the model does not have.
     unknown: tuple[str, ...] = ()
     notes: tuple[Prose, ...] = ()
+    #: How the model was read, as headed statements, if the verdict rests on that.
+    reading: tuple[tuple[str, Prose], ...] = ()
 
     @property
     def id(self) -> str:

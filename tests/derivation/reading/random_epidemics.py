@@ -288,14 +288,14 @@ class Numerics:
         yield "growth_rate", None, growth, 1
         for x, amount in zip(self.classes, self.free, strict=True):
             yield "disease_free", x, amount, self.m.unit(x)
-        is_small = len(self.classes) <= 4 and {"growing", "second strain"}.isdisjoint(
-            self.m.features
-        )
-        if is_small and growth > 0.1 and self.end is not None and not {P, Z} & set(self.classes):
-            if self.end[self.classes.index(I)] > 1e-4:
-                yield "endemic", I, self.end[self.classes.index(I)], N
-            elif self.end[:-1][self.sick].max() < 1e-12 and M not in self.m.constant:
-                yield "final_size", None, self.end[-1], N
+        if growth < 0.1 or {J, P, Z} & set(self.classes) or "growing" in self.m.features:
+            return
+        if self.end is None:
+            return
+        if self.end[self.classes.index(I)] > 1e-4 and len(self.classes) <= 5:
+            yield "endemic", I, self.end[self.classes.index(I)], N
+        elif self.end[:-1][self.sick].max() < 1e-12 and U not in self.classes:
+            yield "final_size", None, self.end[-1], N
 
 
 @dataclass(frozen=True)
@@ -306,11 +306,13 @@ class Spelling:
     is_renamed: bool
     is_reordered: bool
     has_start: bool
+    #: If not, the values are put into the formulas afterwards.
+    has_values: bool
 
 
 def spellings(m):
     """Every form and every way to write the size, each at least once, in random company."""
-    forms = ["reactions", "equations", "multiplied out"]
+    forms = ["reactions", "equations", "collected", "multiplied out"]
     forms += ["eliminated", "eliminated and multiplied out"] * bool(m.constant)
     sizes = ["fractions", "parameter", "number", "definition", "in the constants"]
     sizes += ["sum"] * (N in m.constant)
@@ -321,7 +323,9 @@ def spellings(m):
         renamed, reordered, started = (m.chance.random() < 0.5 for _ in range(3))
         # Nothing else gives these their size, or says whether the predator is host or disease.
         needed = size in ("in the constants", "sum") or "one for one" in m.features
-        yield Spelling(forms[k % len(forms)], size, renamed, reordered, started or needed)
+        needed |= {"closed", "dose"} <= set(m.features) and "also direct" not in m.features
+        valued = m.chance.random() < 0.7 or "predator" in m.features  # they say whether it starves
+        yield Spelling(forms[k % len(forms)], size, renamed, reordered, started or needed, valued)
 
 
 def _spread(term):
@@ -331,7 +335,7 @@ def _spread(term):
 
 
 def written(m, spelling):
-    """The model file; the name of each class in it; and the numbers of hosts and vectors."""
+    """The model file, the name of each class in it, the numbers N and M, and the values."""
     sizes = {N: 1, M: 1} if spelling.size == "fractions" else COUNTS
     values, definitions, rules = dict(m.values), {}, {PER: N}
     gone = {own[0]: total - sp.Add(*own[1:]) for total, own in m.constant.items()}
@@ -370,6 +374,7 @@ def written(m, spelling):
         lines = []
         for x in classes:
             parts = [((x in f[1]) - (x in f[0])) * f[2] for f in flows]
+            parts = [sp.collect(sp.Add(*parts), x)] if spelling.form == "collected" else parts
             right = " + ".join(text(part) for part in parts if part != 0).replace("+ -", "- ")
             lines.append(f"{names[x]}' = {right}")
     for lost, gained, rate, _ in flows:
@@ -384,10 +389,12 @@ def written(m, spelling):
         return "{ " + ", ".join(f"{names[x]} = {float(n)!r}" for x, n in numbers.items()) + " }"
 
     file = [f"reactions = {json.dumps(lines)}"]
-    file.append("values = " + table({p: n for p, n in values.items() if p in used}))
+    values = {p: n for p, n in values.items() if p in used}
+    file += ["values = " + table(values)] * spelling.has_values
     if spelling.has_start:
         start = {**m.start, S: m.start[S] - 0.002, I: 0.002}
         start |= {B: 2} if "within host" in m.features else {}
         amounts = {x: round(n * sizes[m.unit(x)], 6) for x, n in start.items() if x in classes}
         file.append("initial = " + table(amounts))
-    return "\n".join(file), {x: names[x].name for x in classes}, sizes
+    point = {names[p]: n for p, n in values.items()}
+    return "\n".join(file), {x: names[x].name for x in classes}, sizes, point

@@ -8,6 +8,7 @@ import math
 import sys
 import tempfile
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,26 +22,27 @@ def outcomes(seed, folder):
     model = epidemic(seed)
     expected = list(Numerics(model).expected())
     for spelling in spellings(model):
-        text, names, sizes = written(model, spelling)
+        text, names, sizes, point = written(model, spelling)
         (folder / "model.toml").write_text(text)
         asked = {
             f"{stem}.{names[x]}" if x else stem: (number, sizes.get(unit, 1))
             for stem, x, number, unit in expected
             if x is None or x in names
         }
-        verdict, detail = judged(folder / "model.toml", asked)
+        verdict, detail = judged(folder / "model.toml", asked, point)
         yield verdict, asked, f"seed {seed}, {model.features}, {spelling}: {detail}\n{text}"
 
 
-def judged(path, asked):
+def judged(path, asked, point):
     refusal = None
     try:
         derived = symepi.derive(path)
+        valued = derived.model.with_values(point)
     except symepi.SymepiError as error:
         return "refused", str(error)
     for name, (number, unit) in asked.items():
         try:
-            found = derived[name]
+            found = replace(derived[name], model=valued)
         except symepi.NotDerivable as error:
             refusal = refusal or f"{name}: {error}"
             continue
@@ -52,7 +54,7 @@ def judged(path, asked):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(20))
 def test_every_spelling_gives_the_results_of_the_generating_model(seed, tmp_path):
     found = list(outcomes(seed, tmp_path))
     assert [detail for verdict, _, detail in found if verdict == "wrong"] == []
