@@ -19,12 +19,12 @@ from symepi.errors import NotDerivable
 from symepi.model import Model
 from symepi.model.special import Rules
 
-_VARYING = ("control", "bifurcation")
+#: These vary a parameter, or refer to the reactions by their numbers.
+_GENERAL = ("control", "bifurcation", "rate", "master_equation", "fokker_planck", "langevin")
 
 
 def is_comparable(family: Family) -> bool:
-    """Not what numbers reactions or fixed points, or varies a parameter."""
-    return {"n", "parameter"}.isdisjoint(family.slots) and family.stem not in _VARYING
+    return "parameter" not in family.slots and family.stem not in _GENERAL
 
 
 def reconciled(
@@ -42,10 +42,11 @@ def reconciled(
         if kept is None:
             raise reason from None
         note = (
-            "This is for general parameters, and its number is a limit. With ", *listed(ties),
+            "This is for general parameters, so a number is a limit. With ", *listed(ties),
             f" in the model it cannot be derived: {refusal}.",
         )  # fmt: skip
-        return replace(kept, notes=(*kept.notes, note)) if _has_a_number(kept) else kept
+        is_void = kept.holds is False or kept.undefined
+        return kept if is_void else replace(kept, notes=(*kept.notes, note))
     note = ("This is derived with ", *listed(ties), " put into the model, as its values have it.")
     own = replace(own, model=model, conditions=(*ties, *own.conditions), notes=(*own.notes, note))
     return own if kept is None or _differ(kept, own) else kept

@@ -38,25 +38,22 @@ class Ties:
         jumping = {target for event in model.events for target in event.assignments}
         rates = [reaction.rate for reaction in model.reactions]
         used = set().union(*(rate.free_symbols for rate in rates))
-        self._parameters = [p for p in model.rate_parameters if p in used - jumping]
-        #: Groups of expressions, where it matters if all of one group vanish.
-        self._groups: list[tuple[sp.Expr, ...]] = [(p,) for p in self._parameters]
+        own = {p for p in model.rate_parameters if p in used - jumping}
+        gaps = sorted(own, key=str)
         if len(rates) <= _MOST_REACTIONS:
-            sums = sorted(sp.Tuple(*rates).atoms(sp.Add), key=sp.default_sort_key)
-            groups = [*((total,) for total in sums), *_balances(model)]
-            own = set(self._parameters)
-            self._groups += [g for g in groups if g and sp.Tuple(*g).free_symbols <= own]
+            gaps += [*sorted(sp.Tuple(*rates).atoms(sp.Add), key=str), *_balances(model)]
+        #: It matters if one of these vanishes.
+        self._gaps = [gap for gap in dict.fromkeys(gaps) if gap != 0 and gap.free_symbols <= own]
 
     def met_by(self, given: Rules) -> dict[sp.Symbol, sp.Expr]:
         """The equalities that hold with these values or substitutions, each solved for a symbol."""
         rules: dict[sp.Symbol, sp.Expr] = {}
-        for group in self._groups:
-            if all(_vanishes(gap.xreplace(given)) for gap in group):
-                for gap in group:
-                    left = gap.xreplace(rules)
-                    order = sorted(left.free_symbols, key=lambda p: (p not in given, p.name))
-                    rule = solved_for(left, order)
-                    rules = {p: value.xreplace(rule) for p, value in rules.items()} | rule
+        for gap in (gap for gap in self._gaps if _vanishes(gap.xreplace(given))):
+            left = gap.xreplace(rules)
+            rule = solved_for(
+                left, sorted(left.free_symbols, key=lambda p: (p not in given, p.name))
+            )
+            rules = {p: value.xreplace(rule) for p, value in rules.items()} | rule
         return rules
 
 
@@ -64,7 +61,7 @@ def _vanishes(expr: sp.Expr) -> bool:
     return bool(expr == 0 or (not expr.is_Atom and tidy(expr) == 0))
 
 
-def _balances(model: Model) -> Iterator[tuple[sp.Expr, ...]]:
+def _balances(model: Model) -> Iterator[sp.Expr]:
     """For each population, the coefficients of the rate at which its total changes."""
     joined = {x: frozenset([x]) for x in model.classes}
     for reaction in (r for r in model.reactions if r.consumed and r.produced):
@@ -77,7 +74,7 @@ def _balances(model: Model) -> Iterator[tuple[sp.Expr, ...]]:
             for term in terms(reaction.rate) if change else ():
                 constant, monomial = term.as_independent(*model.classes, as_Add=False)
                 coefficients[monomial] = coefficients.get(monomial, 0) + change * constant
-        yield tuple(gap for gap in coefficients.values() if gap != 0)
+        yield from coefficients.values()
 
 
 def specialised(model: Model, rules: Rules) -> Model | None:

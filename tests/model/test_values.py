@@ -5,6 +5,8 @@ import pytest
 
 import symepi
 from symepi.notation.printing import to_text
+from symepi.simulation.lattice.criticality.line import Line
+from symepi.simulation.lattice.space import space_of
 
 STALE = """reactions = "S -> I @ beta*S*I/N; I -> R : gamma"
 values = { N = 1000, gamma = 0.2, beta = "2.5*gamma" }
@@ -43,6 +45,13 @@ def test_formulas_are_followed_in_sweeps_starts_and_compiled_quantities(cli, wri
     assert column(run, "S")[0] == 490
     growth = symepi.compile(symepi.derive(helper)["growth_rate"])
     assert growth(D=np.array([1, 10])) == pytest.approx([1.5, 0.15])
+
+
+def test_a_critical_point_may_be_sought_along_a_helper(write):
+    line = Line(symepi.load(write(HELPER)), "R0", space_of("square", 8), per_edge=False)
+    infection = [max(m.rate for m in line.at(r0).moves if len(m.before) == 2) for r0 in (2, 6)]
+    assert infection[1] == pytest.approx(3 * infection[0])
+    assert {str(p) for p in line.fixed} == {"gamma"}
 
 
 def test_each_group_may_have_its_own_helper(write):

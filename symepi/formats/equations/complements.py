@@ -26,6 +26,9 @@ from symepi.model.reaction import vanishes
 
 #: Each class that is restored takes another look at all equations, so their number is bounded.
 _MOST_RESTORED = 24
+#: Only in an equation of so few terms is a class tried as the total.
+_FEW_TERMS = 24
+_MARK = sp.Dummy("rest")
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Complement:
     def of(cls, expr: sp.Expr, classes: Set[sp.Symbol]) -> Iterator[tuple[Complement, sp.Expr]]:
         """If a sum is a constant times a complement: the two."""
         parts = multiplied_out(expr) if expr.is_Add else {}
+        gains = [k for k in parts.values() if k > 0]
+        if min(len(gains), len(parts) - len(gains)) != 1:
+            return
         by_constant: dict[sp.Expr, set[sp.Symbol]] = {}
         for m, k in parts.items():
             for x in factors_among(m, classes):
@@ -76,27 +82,33 @@ def restored(
             symbol = sp.Dummy(f"rest{len(meanings)}")
             for x, cofactor, missing in _cancelled(system.sums, complement):
                 old = multiples(cofactor, complement.expr + missing)
-                if old.keys() <= multiplied_out(found[x]).keys():
+                is_written = _where_written(found[x], complement, symbol, classes).has(symbol)
+                if old.keys() <= multiplied_out(found[x]).keys() and not is_written:
                     new = total(multiples(cofactor, symbol + missing))
                     found[x] = rewritten(found[x], old, new)
             found = {x: _with_symbol(e, complement, symbol, classes) for x, e in found.items()}
-            meanings[symbol] = complement.expr
+            is_inverse = complement.whole.is_Pow  # 1/q - S is (1 - q S)/q, as q may be 0
+            meanings[symbol] = sp.together(complement.expr) if is_inverse else complement.expr
             taken |= complement.members
     return found, meanings
+
+
+def _where_written(
+    expr: sp.Expr, complement: Complement, symbol: sp.Symbol, classes: Set[sp.Symbol]
+) -> sp.Expr:
+    """With the symbol for each bracket that is a multiple of the complement."""
+    own = {*complement.members, complement.whole} & classes
+    brackets = (b for b in expr.atoms(sp.Add) if b.free_symbols & classes == own)
+    found = ((b, k) for b in brackets for c, k in Complement.of(b, classes) if c == complement)
+    return expr.xreplace({bracket: constant * symbol for bracket, constant in found})
 
 
 def _with_symbol(
     expr: sp.Expr, complement: Complement, symbol: sp.Symbol, classes: Set[sp.Symbol]
 ) -> sp.Expr:
-    if expr.free_symbols.isdisjoint(complement.members):
+    if not complement.members <= expr.free_symbols:
         return expr
-    written = {
-        bracket: constant * symbol
-        for bracket in expr.atoms(sp.Add)
-        for own, constant in Complement.of(bracket, classes)
-        if own == complement
-    }
-    expr = expr.xreplace(written)
+    expr = _where_written(expr, complement, symbol, classes)
     quotient, _ = divided(multiplied_out(expr), complement.expr)
     if not quotient:
         return expr
@@ -150,6 +162,11 @@ class _System:
                 self._column.setdefault(m, []).append(k)
         #: The terms, less what moves to or from another class.
         self.loose = {x: dict(self._unmatched(own)) for x, own in self.sums.items()}
+        #: For each constant, the classes that lose it times their own square.
+        self._crowded: dict[sp.Expr, list[sp.Symbol]] = {}
+        for x, own in self.loose.items():
+            for m in (m for m, k in own.items() if k < 0 and self._varying(m) == x**2):
+                self._crowded.setdefault(m / x**2, []).append(x)
 
     def _unmatched(self, own: Monomials) -> Iterator[tuple[sp.Expr, sp.Rational]]:
         for m, k in own.items():
@@ -169,8 +186,11 @@ class _System:
         proposed = [*self.known, *written, *(c for x in self.drift for c in self._proposals(x))]
         free = [c for c in dict.fromkeys(proposed) if c.members <= self.drift.keys() - taken]
         plain = [c for c in free if not c.whole.is_Dummy]
-        accepted = [c for c in plain if c in self.known or self._is_a_class(c, c in written)]
-        accepted.sort(key=lambda c: (c not in self.known, -self._explained(c), c not in written))
+        accepted = [c for c in plain if c in self.known or self._is_a_class(c)]
+        if sum(len(c.members) for c in accepted) > len(set().union(*(c.members for c in accepted))):
+            accepted.sort(
+                key=lambda c: (c not in self.known, -self._explained(c), c not in written)
+            )
         chosen: list[Complement] = []
         for complement in accepted:
             if all(complement.members.isdisjoint(other.members) for other in chosen):
@@ -179,9 +199,17 @@ class _System:
 
     def _explained(self, complement: Complement) -> int:
         users = (x for x, expr in self.drift.items() if complement.members <= expr.free_symbols)
-        uses = sum(len(divided(self.sums[x], complement.expr)[0]) for x in users)
+        uses = sum(len(self._quotient(x, complement, self.sums)) for x in users)
         uses += len(list(_cancelled(self.sums, complement)))
         return uses * (len(complement.members) + 1)
+
+    def _quotient(
+        self, x: sp.Symbol, complement: Complement, sums: Mapping[sp.Symbol, Monomials]
+    ) -> Monomials:
+        """What multiplies a complement in the equation of x: as written, or else among `sums`."""
+        written = multiplied_out(_where_written(self.drift[x], complement, _MARK, self.classes))
+        found = {m / _MARK: k for m, k in written.items() if _MARK in sp.Mul.make_args(m)}
+        return found or divided(sums[x], complement.expr)[0]
 
     def _proposals(self, x: sp.Symbol) -> Iterator[Complement]:
         """From the terms c T - c x - c y - ... of the equation of x."""
@@ -190,13 +218,30 @@ class _System:
         for m, k in own.items():
             for y in factors_among(m, self.classes):
                 lines.setdefault(m / y, {})[y] = k
+        totals = (
+            {y for m in own for y in m.free_symbols & self.classes}
+            if len(own) <= _FEW_TERMS
+            else set()
+        )
+        by_classes: dict[sp.Expr, Monomials] = {}
+        for m, k in own.items():
+            varying = self._varying(m)
+            # A total that is a class may be a factor of the term, or have cancelled from it.
+            for key in (varying, *(varying / y for y in totals)):
+                by_classes.setdefault(key, {})[m] = k
         for cofactor, line in lines.items():
             for k in dict.fromkeys(line.values()) if x in line else ():
                 members = frozenset(y for y, n in line.items() if n / k >= 1 and not y.is_Dummy)
-                for m, n in own.items() if x in members else ():
-                    whole = -n * m / (k * cofactor)
-                    if n * k < 0 and (whole in self.classes or not whole.has(*self.classes)):
+                for m, n in (
+                    by_classes.get(self._varying(cofactor), {}).items() if x in members else ()
+                ):
+                    whole = -n * m / (k * cofactor) if n * k < 0 else x
+                    if whole in self.classes or whole.free_symbols.isdisjoint(self.classes):
                         yield from self._plausible(x, whole, members, cofactor)
+
+    def _varying(self, product: sp.Expr) -> sp.Expr:
+        factors = sp.Mul.make_args(product)
+        return sp.Mul(*(f for f in factors if not f.free_symbols.isdisjoint(self.classes)))
 
     def _plausible(
         self, x: sp.Symbol, whole: sp.Expr, members: frozenset[sp.Symbol], cofactor: sp.Expr
@@ -214,22 +259,22 @@ class _System:
         if fits and whole not in members:
             yield Complement(whole, members)
 
-    def _is_a_class(self, complement: Complement, is_written: bool) -> bool:
-        members, source = complement.members, self.sums if is_written else self.loose
-        uses = {x: divided(source[x], complement.expr) for x in members}
-        uses = {x: use for x, use in uses.items() if not self._is_moved(use[0], complement)}
-        gains = [(x, m) for x, (quotient, _) in uses.items() for m, k in quotient.items() if k > 0]
+    def _is_a_class(self, complement: Complement) -> bool:
+        members = complement.members
+        uses = {x: self._quotient(x, complement, self.loose) for x in members}
+        uses = {x: use for x, use in uses.items() if not self._is_moved(use, complement)}
+        gains = [(x, m) for x, quotient in uses.items() for m, k in quotient.items() if k > 0]
         if any(self._crowds_others(m, complement) for _, m in gains):
             return False
         if any(not vanishes(m * y, {x}) for x, m in gains for y in members):
             return True  # apart, a term would take from x when x is empty
-        contacts = [(x, m) for x, m in gains if m.has(*self.classes)]
+        contacts = [(x, m) for x, m in gains if self._varying(m) != 1]
         if not contacts:  # m (N - S) is a birth and a death, unless N - S also infects
-            losses = (m for quotient, _ in uses.values() for m, k in quotient.items() if k < 0)
+            losses = (m for quotient in uses.values() for m, k in quotient.items() if k < 0)
             return bool(gains) and any(m.has(*members) for m in losses)
         if any(not vanishes(m, {x}) for x, m in contacts):
             return True
-        return all(self._spreads(x, m, uses[x], complement.whole) for x, m in contacts)
+        return all(self._spreads(x, m, uses[x], complement) for x, m in contacts)
 
     def _is_moved(self, quotient: Monomials, complement: Complement) -> bool:
         """Whether the terms come from classes that have equations, as in b I (S - r)."""
@@ -241,28 +286,32 @@ class _System:
         drivers = factors_among(cofactor, self.classes)
         constant = cofactor / sp.Mul(*drivers)
         return len(drivers) == 1 and any(
-            own.get(constant * y**2, 0) < 0
-            and (constant * y * complement.whole).as_coeff_Mul()[1] not in self.sums[y]
-            for y, own in self.loose.items()
+            (constant * y * complement.whole).as_coeff_Mul()[1] not in self.sums[y]
+            for y in self._crowded.get(constant, ())
         )
 
     def _spreads(
-        self, x: sp.Symbol, cofactor: sp.Expr, use: tuple[Monomials, Monomials], whole: sp.Expr
+        self, x: sp.Symbol, cofactor: sp.Expr, quotient: Monomials, complement: Complement
     ) -> bool:
         """Whether c x (T - x - ...) is infection rather than logistic growth.
 
-        The infected recover or die by themselves, and hosts are taken by others. Where that does
-        not tell, the way in which the total is named and scaled does.
+        The infected recover or die by themselves, hosts are taken by others, and a pathogen is
+        shed. Where that does not tell, the way in which the total is named and scaled does.
         """
-        bracket = {m for m in self.loose[x] if m not in use[1]}
-        losses = [m for m, k in self.sums[x].items() if k < 0 and m not in bracket]
+        whole, own = complement.whole, multiples(quotient, complement.expr)
+        rest = {m: self.sums[x].get(m, 0) - own.get(m, 0) for m in (*self.sums[x], *own)}
+        is_short = rest[(cofactor * x).as_coeff_Mul()[1]] < 0  # the first term merged with a loss
+        losses = [m for m, k in rest.items() if k < 0 and not (is_short and m in own)]
         losses += [x] * any(self.sums[y].get(x, 0) > 0 for y in self.sums if y != x)
         is_taken = [bool(set(factors_among(m, self.classes)) - {x}) for m in losses]
         evidence = (False in is_taken) - (True in is_taken)
+        is_shed = any(k > 0 and len(factors_among(m, self.classes)) == 1 and not m.has(x)
+                      for m, k in rest.items())  # fmt: skip
+        evidence -= is_shed and evidence > 0
         name = whole.name if whole.is_Symbol else ""
-        if evidence < 0 or name[:1] in ("K", "k") or "max" in name:
+        if evidence < 0 or name[:1] in ("K", "k", "C") or "max" in name:
             return False
-        rate = use[0][cofactor] * cofactor
+        rate = quotient[cofactor] * cofactor
         return (
-            evidence > 0 or whole == 1 or name[:1] in ("N", "n") or size(rate) <= size(rate * whole)
+            evidence > 0 or whole == 1 or name[:1] in ("N", "n") or size(rate) < size(rate * whole)
         )

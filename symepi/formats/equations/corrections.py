@@ -54,11 +54,17 @@ def _corrects(term: Term, host: Term, moved: Set[Term], classes: Set[sp.Symbol])
         return False
     if _damps(term, moved, classes):
         return host in moved and len(factors_among(host.monomial, classes)) > 1
-    return not term.is_possible and not ratio.has(term.owner)
+    return not term.is_possible and not sp.numer(ratio).has(term.owner)
 
 
 def _corrected(term: Term, ratios: list[sp.Expr], classes: Set[sp.Symbol]) -> Term:
     bracket = sp.Add(1, *ratios)
     if bracket.has(*classes):
-        return replace(term, monomial=term.monomial * bracket)
+        return replace(term, monomial=term.monomial * _over_classes(bracket, classes))
     return replace(term, coefficient=term.coefficient * bracket) if ratios else term
+
+
+def _over_classes(bracket: sp.Expr, classes: Set[sp.Symbol]) -> sp.Expr:
+    """1 - p I/(S + I) as one fraction, in which its sign shows."""
+    whole = sp.together(bracket)
+    return whole if sp.denom(whole).has(*classes) else bracket

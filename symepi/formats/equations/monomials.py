@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Set
+from functools import lru_cache
 
 import sympy as sp
 
@@ -16,7 +17,9 @@ Drift = Mapping[sp.Symbol, sp.Expr]
 _MOST_TERMS = 400
 
 
+@lru_cache(maxsize=1 << 10)
 def multiplied_out(expr: sp.Expr) -> Monomials:
+    """Empty for an expression of too many terms. The result is shared, so leave it unchanged."""
     found: Monomials = {}
     for term in terms(expr):
         number, product = term.as_coeff_Mul()
@@ -37,8 +40,11 @@ def factors_among(product: sp.Expr, classes: Set[sp.Symbol]) -> list[sp.Symbol]:
 def divided(whole: Monomials, bracket: sp.Expr) -> tuple[Monomials, Monomials]:
     """The multiples of a sum that stand in the whole with all their terms, and what is left."""
     parts, quotient, rest = multiplied_out(bracket), Monomials(), dict(whole)
-    lead = max(parts, key=sp.default_sort_key)
-    for product in sorted(whole, key=sp.default_sort_key):
+    lead = min(parts, key=lambda m: (parts[m], m == 1, sp.default_sort_key(m)), default=sp.S.One)
+    needed = {factor.as_base_exp()[0] for factor in sp.Mul.make_args(lead) if not factor.is_number}
+    for product in whole if len(whole) >= len(parts) else ():
+        if not needed <= product.free_symbols and all(x.is_Symbol for x in needed):
+            continue
         cofactor = product / lead
         shares = [rest.get(cofactor * m, 0) / k for m, k in parts.items()]
         if all(share > 0 for share in shares) or all(share < 0 for share in shares):

@@ -63,8 +63,9 @@ class Definitions:
                 sums[sp.Symbol(name)] = meaning
             return sp.Symbol(name) if sp.Symbol(name) in sums else meaning
 
-        whole, parts = read(self.resolve), []
-        for term in sp.Add.make_args(read(keeping_sums)):
+        written = read(keeping_sums)
+        whole, parts = read(self.resolve) if sums else written, []
+        for term in sp.Add.make_args(written):
             factors = sp.Mul.make_args(term)
             total = next((n for n in sums if n - x in factors), None)
             if total is not None and not (term / (total - x)).has(*sums[total].args, total):

@@ -44,8 +44,9 @@ def pair(
     flows = match(rejoined(Splitter(normal, wider).terms(), wider.classes))
     order = {x: i for i, x in enumerate(drift)}
     flows.sort(key=lambda flow: (order[flow[0].owner], -flow[0].sign, -len(flow)))
-    negative = [d for r in _reactions(flows, places, wider, {}) for d in negative_rate(r, wider)]
-    reactions = tuple(_reactions(flows, places, signs, rests))
+    whole = tuple(_reactions(flows, places, wider, {}))
+    negative = [doubt for reaction in whole for doubt in negative_rate(reaction, wider)]
+    reactions = tuple(_reactions(flows, places, signs, rests)) if rests else whole
     flows = [[term.with_meanings(rests) for term in flow] for flow in flows]
     show = plain_printer([*drift, *sorted(signs.classes - drift.keys(), key=str)])
     lines = [

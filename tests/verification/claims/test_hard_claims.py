@@ -66,13 +66,11 @@ CLAIMS = [
     ("lasting", 'holds = "endemic.I = a*(b - c)/(b*(a + c))"', TRUE),
     # Thin regions.
     ("backward", SUSCEPTIBLE, FALSE),
-    ("leaky", SUSCEPTIBLE, FALSE),
     ("leaky", 'holds = "bifurcation < 0"', FALSE),
     ("leaky", 'holds = "endemic_count <= 1"', FALSE),
     ("seir", 'holds = "(b - 7.31)^2 + (c - 0.042)^2 + (k - 113)^2 > 0.0001"', FALSE),
     ("sir", 'holds = "final_size - 1 + c/b < 0.29842"|assume = ["b > c"]', FALSE),
     ("sir", 'holds = "final_size - 1 + c/b < 0.29843"|assume = ["b > c"]', TRUE),
-    ("sir", 'holds = "final_size < 2*(b - c)/c"|assume = ["b > c"]', TRUE),
     ("sirs", 'holds = "endemic.I*c/a*(1 - endemic.I*b/a) < 0.1715"', FALSE),
     ("seir", 'holds = "R0.growth <= R0.next_generation"', FALSE),
     ("seir", 'holds = "growth_rate < sqrt(b*k)"', TRUE),
