@@ -134,6 +134,8 @@ def test_brackets_and_definitions(text, reactions):
          "covariance.S.S", 3000),
         ("N = S + I; S' = r*S*(1 - N/K) - b*S*I; I' = b*S*I - r*I*N/K - d*I",
          {}, "diffusion.S.I", "-I*S*b"),
+        ("S' = m - b*S*v - m*S; I' = b*S*v - (g + m)*I; v' = c*I - c*I*v - u*v",
+         {"m": 0.1, "b": 2, "g": 0.9, "c": 2, "u": 1}, "R0.next_generation", 2),
         ("I' = b*I - b*I^2 - b*I*R - g*I; R' = g*I", {"b": 2, "g": 1}, "final_size", 0.796812),
         ("I' = a*I - a*I^2 - a*I*J - a*I*R - (g + m)*I; R' = g*I + g*J - m*R;"
          "J' = b*J - b*J^2 - b*I*J - b*J*R - (g + m)*J",

@@ -133,3 +133,8 @@ def test_the_strain_that_the_values_choose_is_a_condition():
     amount = symepi.compile(symepi.derive(strains, values={"m": 0.1, "a": 3, "b": 2})["endemic.J"])
     assert amount(b=2.5) == 0
     assert np.isnan(amount(b=4))
+
+
+def test_the_value_of_a_sum_is_its_total(write):
+    text = 'reactions = "N = S + I; S -> I @ 2*S*I/N; I -> S : 1"\nvalues = { N = 1000 }'
+    assert symepi.derive(write(text))["endemic.I"].value == pytest.approx(500)
