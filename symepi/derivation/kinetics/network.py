@@ -36,7 +36,7 @@ def reach(start: Iterable[T], neighbours: Callable[[T], Iterable[T]]) -> set[T]:
 
 @lru_cache(maxsize=1 << 14)
 def _alternatives(expr: sp.Expr, classes: Classes) -> tuple[Needs, ...]:
-    """The expression is non-zero where one of these is met. As in `vanishes`, 0/0 is zero."""
+    """It can be positive only where one of these is met. As in `vanishes`, 0/0 is zero."""
     if expr.is_Atom:
         return () if expr == 0 else (frozenset([frozenset([expr])] if expr in classes else ()),)
     if expr.is_Pow:
@@ -48,7 +48,8 @@ def _alternatives(expr: sp.Expr, classes: Classes) -> tuple[Needs, ...]:
                 found = tuple(a | b for a, b in itertools.product(found, own))
         return found
     if expr.is_Add and not _may_cancel(expr):
-        return _merged([needs for term in expr.args for needs in _alternatives(term, classes)])
+        gains = [term for term in expr.args if not term.could_extract_minus_sign()] or expr.args
+        return _merged([needs for term in gains for needs in _alternatives(term, classes)])
     present = sorted(expr.free_symbols & classes, key=str)
     alone = [frozenset([x]) for x in present if vanishes(expr, {x})]
     together = set(present).difference(*alone)

@@ -7,7 +7,8 @@ Predators and immune cells are such agents too, so each is graded by how it trea
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections import Counter
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -128,14 +129,53 @@ def consumers(derived: Derivation) -> list[Agent]:
     return _agents(derived, contacts(derived))
 
 
+def _breeding(derived: Derivation, ways: Iterable[Way]) -> list[Agent]:
+    births = (way for way in ways if len(way.needs) == 1 and way.is_gain)
+    return _agents(derived, [Contact(way, frozenset()) for way in births])
+
+
 @shared
 def breeders(derived: Derivation) -> list[Agent]:
     """The agents that need none, such as the I of b I (1 - I). No host of a move is among them."""
-    ways = network(derived).ways
-    births = (w for w in ways if len(w.needs) == 1 and w.is_gain)
     taken = {x for c in contacts(derived) if c.way.reaction.consumed for x in c.hosts}
-    found = _agents(derived, [Contact(way, frozenset()) for way in births])
-    return [agent for agent in found if agent.core.isdisjoint(taken)]
+    return [a for a in _breeding(derived, network(derived).ways) if a.core.isdisjoint(taken)]
+
+
+def room_of(net: Network, way: Way) -> Classes:
+    """The classes whose growth leaves less room for a birth: I and R in b I (1 - I - R)."""
+    parts = [] if way.reaction.consumed else terms(way.reaction.rate)
+    free = [_degrees(term, net) for term in parts if not term.could_extract_minus_sign()]
+    crowded = [_degrees(term, net) for term in parts if term.could_extract_minus_sign()]
+    return frozenset(x for more in crowded for x in more if more - Counter([x]) in free)
+
+
+def _degrees(term: sp.Expr, net: Network) -> Counter[sp.Symbol]:
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+    return Counter({x: int(n) for x, n in powers if x in net.everything and n.is_Integer and n > 0})
+
+
+def roommates(derived: Derivation, agents: list[Agent]) -> list[Agent]:
+    """The breeders that grow into the same room as these agents.
+
+    They are further strains if the room is an eliminated class, and else crowded hosts.
+    """
+    net, own = network(derived), frozenset().union(*(agent.core for agent in agents))
+    others = net.ordered({y for x in own for y in _crowded_by(net, x)} - own)
+    mates = (x for x in others if _crowded_by(net, x) & own)
+    return _breeding(derived, (way for x in mates for way in net.ways_into[x]))
+
+
+def _crowded_by(net: Network, x: sp.Symbol) -> set[sp.Symbol]:
+    """The classes that slow the breeding of x just as x does, in its births or in its deaths.
+
+    None if their limit is named as a carrying capacity is.
+    """
+    breeding = [w.reaction for w in net.ways_into[x] if w.needs == (frozenset([x]),) and w.is_gain]
+    losses = [t for r in net.taking[x] if not r.produced for t in terms(r.rate)] if breeding else []
+    losses += [-t for r in breeding for t in terms(r.rate) if t.could_extract_minus_sign()]
+    shares = (term / x**2 for term in losses if _degrees(term, net) == {x: 2})
+    shares = (c for c in shares if not any(p.name[0] == "K" for p in c.free_symbols))
+    return {y for c in shares for term in losses if (y := term / (c * x)) in net.everything}
 
 
 def supports(derived: Derivation, lower: Agent, upper: Agent) -> bool:
@@ -179,4 +219,13 @@ def _is_one_for_one(net: Network, contact: Contact) -> bool:
     if not reaction.consumed:
         return set(terms(reaction.rate)) <= {term for rate in lost for term in terms(rate)}
     above = sp.fraction(reaction.rate)[0].free_symbols - net.everything
-    return all(above.isdisjoint(rate.free_symbols) for rate in lost)
+    killed = [rate for rate in lost if not _is_crowding(net, rate, contact.hosts)]
+    constants = [rate.free_symbols - net.everything for rate in killed]
+    return not any(own & above if above else not own for own in constants)
+
+
+def _is_crowding(net: Network, rate: sp.Expr, hosts: Classes) -> bool:
+    """Whether the hosts die of meeting their own kind at the same rate."""
+    (host,) = hosts
+    alike = rate.xreplace(dict.fromkeys(rate.free_symbols & net.everything, host))
+    return any(reaction.rate == alike for reaction in net.taking[host])

@@ -174,8 +174,12 @@ def _state(
     state = {x: rest.state[x] if x in rest.state else fixed[x] for x in model.classes}
     require_equilibrium(derived, drift, state, tuple(rest.cases))
     _require_started(derived, found, state)
+    _require_divisors(derived, found, state)
     drained = tuple(x for x in naive(derived, found) if state[x] == 0 and x not in given)
-    notes = [(*listed(drained), _DRAINED)] if drained else []
+    needed = {x for i in found.new for x in sp.Mul.make_args(model.reactions[i].rate)}
+    faded = (x for x in unknowns if x in needed and x not in found.susceptible and state[x] == 0)
+    lost = drained or tuple(faded)
+    notes = [(*listed(lost), _DRAINED)] if lost else []
     notes += (
         _instability(derived, found, drift, state)
         if given or other_diseases(derived, found)
@@ -199,6 +203,17 @@ def _require_started(derived: Derivation, found: Infection, state: Vector) -> No
         raise Unsettled(
             f"{names} would live at the disease-free state, but [initial] has none. Add it there, "
             f"or leave it out with {line_for(dict.fromkeys(missing, sp.S.Zero))}"
+        )
+
+
+def _require_divisors(derived: Derivation, found: Infection, state: Vector) -> None:
+    """A total with an equation of its own, such as the N of N' = -a I, needs an amount."""
+    rates = (derived.model.reactions[i].rate for i in found.new)
+    below = {p.base for rate in rates for p in sp.Mul.make_args(rate) if p.is_Pow and p.exp == -1}
+    for x in (x for x in state if x in below and state[x] == 0 and x not in found.infected):
+        line = line_for(dict.fromkeys([*found.susceptible[:1], x], f"{x}_0"))
+        raise Unsettled(
+            f"infection is divided by {x}, which has no amount. Add [initial] or {line}"
         )
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.kinetics.dynamics import put
 from symepi.derivation.kinetics.network import Classes, network, reach
 from symepi.derivation.quantity import listed, prose_text, some
 from symepi.derivation.reading.agents import (
@@ -19,6 +20,7 @@ from symepi.derivation.reading.agents import (
     consumers,
     habit,
     is_surely_infection,
+    roommates,
     sheds,
     supports,
 )
@@ -55,6 +57,8 @@ def infection(derived: Derivation) -> Infection:
     proposals = _proposals(derived, _suspects(derived))
     if not proposals:
         raise no_transmission(network(derived))
+    if mates := roommates(derived, proposals[0].agents):
+        proposals.append(_Proposal([*proposals[0].agents, *mates]))
     passed = [p for p in proposals if _passes(derived, p)] if len(proposals) > 1 else []
     if len(passed) > 1:
         return _decided(derived, passed)
@@ -85,7 +89,7 @@ def _proposals(derived: Derivation, agents: list[Agent]) -> list[_Proposal]:
         found.append(_Proposal(lowest, is_remote))
         healthy = [agent for agent in lowest if _may_be_healthy(derived, agent, agents)]
         is_remote = is_remote or not healthy
-        healthy = healthy or [agent for agent in lowest if _may_be_predator(derived, agent)]
+        healthy = healthy or [agent for agent in lowest if _may_be_predator(derived, agent, lowest)]
         agents = [agent for agent in agents if agent not in healthy] if healthy else []
     return found
 
@@ -108,10 +112,12 @@ def _may_be_healthy(derived: Derivation, agent: Agent, agents: list[Agent]) -> b
     return False
 
 
-def _may_be_predator(derived: Derivation, agent: Agent) -> bool:
+def _may_be_predator(derived: Derivation, agent: Agent, agents: list[Agent]) -> bool:
+    """Whether it lives on prey, and starts as many or takes the infected as well."""
     if is_surely_infection(derived, agent) or _is_named_infected(agent.core):
         return False
-    return lives_on_breeders(derived, agent) and _is_seed(derived, agent) is False
+    takes_sick = any(_is_named_infected(other.core & agent.hosts) for other in agents)
+    return lives_on_breeders(derived, agent) and (takes_sick or _is_seed(derived, agent) is False)
 
 
 def _passes(derived: Derivation, proposal: _Proposal) -> bool:
@@ -129,18 +135,25 @@ def _is_named_infected(classes: Iterable[sp.Symbol]) -> bool:
 
 
 def _is_seed(derived: Derivation, agent: Agent) -> bool | None:
+    """Whether it starts as few beside its hosts."""
     own, hosts = (starting_number(derived, classes) for classes in (agent.core, agent.hosts))
     return None if own is None or not hosts else own <= _SEED * hosts
 
 
 def _starts_an_outbreak(derived: Derivation, proposal: _Proposal) -> bool:
+    """Whether [initial] has few of its infected, among many hosts."""
     if not all(_is_seed(derived, agent) for agent in proposal.agents):
         return False
     try:
-        found = roles(derived, proposal.infected)
-        return not proposal.is_remote or is_near_start(derived, healthy_state(derived, found).state)
+        state = healthy_state(derived, roles(derived, proposal.infected)).state
     except NotDerivable:
         return False
+    if proposal.is_remote:
+        return is_near_start(derived, state)
+    mates = frozenset().union(*(agent.core for agent in roommates(derived, proposal.agents)))
+    resting = put(sp.Add(*(state[x] for x in mates)), derived.model.values)
+    start = starting_number(derived, mates) or 0  # a mere seed of them is no population of hosts
+    return not mates or bool(resting.is_comparable and start > _SEED * resting)
 
 
 def _decided(derived: Derivation, passed: list[_Proposal]) -> Infection:

@@ -93,7 +93,9 @@ def settlers(derived: Derivation, found: Infection) -> Classes:
 def _residents(derived: Derivation, found: Infection) -> set[sp.Symbol]:
     """All that keeps itself going without disease: prey, predators, competitors, immune cells."""
     net, present = network(derived), settlers(derived, found)
-    absent = _after_infection(derived, found) - present | other_diseases(derived, found)
+    apart = (agent.core for agent in consumers(derived) if agent.core.isdisjoint(found.infected))
+    absent = _after_infection(derived, found).difference(present, *apart)
+    absent |= other_diseases(derived, found)
     absent |= {x for x, amount in derived.model.disease_free.items() if amount == 0}
     gains = [
         way

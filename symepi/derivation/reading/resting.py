@@ -64,7 +64,7 @@ def _solutions(
         large = len(smooth) == len(unknowns) > _MOST_ELIMINATED
         if large and (state := _linear_solution(derived, smooth, unknowns)):
             return [state]
-        branches = solve_system(smooth, unknowns, derived.region)
+        branches = solve_system(list(map(_without_logs, smooth)), unknowns, derived.region)
         return [state for branch in branches for state in _explicit(derived, branch)]
 
     def search() -> Iterator[Rest]:
@@ -81,6 +81,12 @@ def _solutions(
         line = line_for({x: f"{x}_0" for x in unknowns})
         raise Unsettled(f"the disease-free state was not found: {error}. Give it: {line}") from None
     return list({tuple(rest.state.items()): rest for rest in found}.values())
+
+
+def _without_logs(equation: sp.Expr) -> sp.Expr:
+    """With the same zeros, where a logarithm is a factor, as in Gompertz's r X log(K/X)."""
+    factors = sp.Mul.make_args(equation)
+    return sp.Mul(*(f.args[0] - 1 if isinstance(f, sp.log) else f for f in factors))
 
 
 def _uncapped(

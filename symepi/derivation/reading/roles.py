@@ -12,7 +12,7 @@ from symepi.algebra.rational.tidy import terms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.network import Classes, Network, Way, network, reach
 from symepi.derivation.quantity import Prose
-from symepi.derivation.reading.agents import contacts
+from symepi.derivation.reading.agents import contacts, room_of
 from symepi.derivation.reading.populations import is_shedding
 from symepi.errors import NotDerivable
 from symepi.model.reaction import vanishes
@@ -99,34 +99,12 @@ def _from_eliminated(net: Network, births: list[Way], sick: Classes) -> Iterator
     healthy = net.everything - sick
     plain = (way for way in net.ways if way.needs and not way.reaction.consumed)
     breeding = {x for way in plain if way.is_open(healthy) for x in way.produced} - sick
-    rooms = {way: _room(net, way) for way in births}
+    rooms = {way: room_of(net, way) for way in births}
     shed = {x for way in births if not rooms[way] and is_shedding(way) for x in way.produced}
     for way, room in rooms.items():
         grows_by_itself = way.produced <= shed and not is_shedding(way)
         if room & way.produced and room.isdisjoint(breeding) and not grows_by_itself:
             yield way
-
-
-def _room(net: Network, way: Way) -> Classes:
-    """The classes whose growth leaves less room for a birth: I and R in b I (1 - I - R)."""
-    parts = terms(way.reaction.rate)
-    less = [term for term in parts if term.could_extract_minus_sign()]
-    rate = way.reaction.rate
-    divisors = sp.Mul(*(p for p in rate.atoms(sp.Pow) if p.exp.is_negative))
-    crowded = [_degrees(term, net) for term in less]
-    free = [_degrees(term, net) for term in parts if term not in less]
-    return frozenset(
-        x
-        for more in crowded
-        for x in more
-        if any({y: n - (y == x) for y, n in more.items() if n - (y == x)} == own for own in free)
-        and not divisors.has(x)
-    )
-
-
-def _degrees(term: sp.Expr, net: Network) -> dict[sp.Symbol, sp.Expr]:
-    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
-    return {x: n for x, n in powers if x in net.everything}
 
 
 def _cycles(net: Network, sick: Classes) -> list[Classes]:

@@ -67,7 +67,8 @@ def _meetings(derived: Derivation) -> dict[Classes, list[_Meeting]]:
     for reaction in derived.model.reactions:
         taken = reaction.consumed
         for term in terms(reaction.rate) if taken else ():
-            if len(present := everything & term.free_symbols) > 1:
+            is_limit = term.could_extract_minus_sign() and term.is_rational_function()  # - S V/K
+            if len(present := everything & term.free_symbols) > 1 and not is_limit:
                 for group in {groups[x] for x in taken}:
                     found[group].append(_Meeting(taken, term, present))
     return found

@@ -59,6 +59,8 @@ def _corrects(term: Term, host: Term, moved: Set[Term], classes: Set[sp.Symbol])
 
 def _corrected(term: Term, ratios: list[sp.Expr], classes: Set[sp.Symbol]) -> Term:
     bracket = sp.Add(1, *ratios)
+    if any(sp.denom(ratio).has(*classes) for ratio in ratios):
+        bracket = sp.together(bracket)  # (N - p I)/N shows that it is not negative
     if bracket.has(*classes):
         return replace(term, monomial=term.monomial * _over_classes(bracket, classes))
     return replace(term, coefficient=term.coefficient * bracket) if ratios else term

@@ -165,9 +165,17 @@ def _population(m):
     force = _direct(m) if route == "direct" or A in m.infected or m.has("also direct", 0.4) else 0
     force += _vectors(m) if route == "vector" else _water(m) if route == "water" else 0
     m.flow(S, first, S * force, new=True)
+    if target == R and m.has("reinfection", 0.15):
+        m.flow(R, first, m.rate("again", 0.1, 0.5) * R * force, new=True)
+    elif target == R and m.has("relapse", 0.15):
+        m.flow(R, I, m.rate("relapse", 0.05, 0.2) * R)
+        m.flow(R, S, m.rate("cure", 0.2, 0.5) * R)
+        m.infected.append(R)
     if route == "direct" and m.has("second strain", 0.3):
         m.flow(S, J, m.contact("beta2", 0.5, 5) * S * J, new=True)
         m.flow(J, target, m.rate("gammaJ", 0.5, 1.5) * J)
+        if kind != "logistic" and m.has("superinfection", 0.2):
+            m.flow(I, J, m.contact("beta3", 0.5, 2) * I * J)
         if m.has("mutation", 0.3):
             m.flow(I, J, m.rate("u", 0.05, 0.2) * I)
         m.infected.append(J)

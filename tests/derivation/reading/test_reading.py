@@ -48,6 +48,9 @@ PREY = "S' = r*S*(1 - S/K) - a*S*P - b*S*I; I' = b*S*I - d*I; P' = e*a*S*P - m*P
         (CELLS + "Z' = p*I*Z - e*Z", "b*s/(a*d)"),
         (PREY, "b*m/(e*a*d)"),
         ("S' = r*S*(1 - S/K) - c*S*Z - b*S*I; I' = b*S*I - I; Z' = Z*(1 - Z)", "b*K*(1 - c/r)"),
+        (PREY.replace("e*a*S", "0.1*S").replace("a*S*P", "0.3*S*P"), "10*b*m/d"),
+        (CELLS + "Z' = r*Z*log(K/Z)", "b*s/(d*(a + p*K))"),
+        ("N' = r*N*(1 - N/K) - a*I; I' = b*(N - I)*I - (g + a)*I", "b*K/(g + a)"),
         ("I' = b*I*(1 - I) - g*I - p*I*Z; Z' = r*Z*(1 - Z/K)", "b/(g + p*K)"),
     ],
 )
@@ -142,6 +145,30 @@ def test_infected_births_are_transfers_however_they_are_written(model, births):
     assert same(r0(derived).expr, "b*L/(m*(g - p*m))")
 
 
+def test_a_predator_of_the_sick_and_the_healthy_is_asked_about(model):
+    reactions = PREY.replace("e*a*S*P", "a*S*P + c*I*P").replace("d*I", "d*I - c*I*P")
+    assert offered(model(reactions)) == ['infected = ["I", "P"]', 'infected = ["I"]']
+    found = r0(model(reactions, 'infected = ["I"]'))
+    assert same(found.expr, "b*m/a/(d + c*r*(1 - m/(a*K))/a)")
+
+
+def test_a_shared_room_is_an_eliminated_class_or_crowding(model):
+    reactions = (
+        "-> X @ a*X*(1 - X - Y); -> Y @ b*Y*(1 - X - Y); X + Y -> 2 Y : c; X -> : 1; Y -> : 1"
+    )
+    values = "values = { a = 4, b = 2, c = 3 }"
+    assert offered(model(reactions, values)) == ['infected = ["Y"]', 'infected = ["X", "Y"]']
+    hosts = model(reactions, values, "initial = { X = 0.7, Y = 0.01 }")
+    assert hosts["growth_rate"].value == pytest.approx(2 / 4 + 3 * 3 / 4 - 1)  # at X = 1 - 1/a
+    assert len(offered(model(reactions, values, "initial = { X = 0.001 }"))) == 2
+
+
+def test_a_total_with_an_equation_of_its_own_needs_an_amount(model):
+    reactions = "S' = -b*S*I/N; I' = b*S*I/N - (g + a)*I; N' = -a*I"
+    for key in (*offered(model(reactions)), "initial = { S = 990, I = 10, N = 1000 }"):
+        assert same(r0(model(reactions, key)).expr, "b/(g + a)")
+
+
 def test_a_reservoir_with_eliminated_hosts_is_infected(model):
     derived = model("y' = d*y*(1 - y) - e*y; S' = m - (c*y + b*I + m)*S; I' = (c*y + b*I)*S - g*I")
     assert r0(derived).expr == read("max(b/g, d/e)")
@@ -174,6 +201,7 @@ def test_virions_are_not_added_to_cells(model, shedding):
         ("b*S*I", "S + I + R + D = N", "N"),
         ("b*S*I", "S(0) + I(0) = 700", "700"),
         ("b*S*I/365", "", "1"),
+        ("b*S*I", "R -> V @ R*(1 - V/A)", "1"),
         ("b*S*I/(K + I)", "", "1"),
     ],
 )
