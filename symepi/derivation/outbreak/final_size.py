@@ -38,6 +38,7 @@ from symepi.derivation.outbreak.start import (
 from symepi.derivation.outbreak.variance import first_susceptibles, spread
 from symepi.derivation.quantity import Formula, Quantity, Step, all_hold, listed, some
 from symepi.derivation.reading.infection import infection
+from symepi.derivation.reading.occupants import with_eliminated
 from symepi.derivation.reading.populations import populations
 from symepi.derivation.registry import provides
 from symepi.notation.symbols import Label
@@ -118,7 +119,7 @@ def _counted(derived: Derivation, seeded: bool, cases: Quantity) -> Quantity:
     groups = [populations(derived)[x] for x in found.susceptible]
     members, suppliers = frozenset().union(*groups), reach(found.susceptible, net.sources)
     sources = {x for x in members - set(found.infected) if x in suppliers}
-    if not groups or renewed & sources:
+    if not groups or renewed & sources or with_eliminated(derived, found):
         return _pooled(derived, cases)
     hosts = members.union(infected_hosts(derived))
     everyone = sp.Add(*(start_of(derived, seeded).state[x] for x in hosts))

@@ -24,7 +24,13 @@ from symepi.derivation.kinetics.dynamics import (
 )
 from symepi.derivation.kinetics.network import Classes, network
 from symepi.derivation.quantity import Prose, all_hold, listed, some
-from symepi.derivation.reading.occupants import naive, occupants, other_diseases, settlers
+from symepi.derivation.reading.occupants import (
+    naive,
+    occupants,
+    other_diseases,
+    settlers,
+    with_eliminated,
+)
 from symepi.derivation.reading.populations import populations
 from symepi.derivation.reading.resting import resting_state
 from symepi.derivation.reading.roles import Infection
@@ -245,6 +251,7 @@ def _totals(
         group = frozenset().union(*(populations(derived)[x] for x in law.weights))
         sharing = [other for other in free if not group.isdisjoint(other.weights)]
         is_host = not group.isdisjoint(found.susceptible)
+        is_host &= group.isdisjoint(with_eliminated(derived, found))
         if len(sharing) > 1 or min(law.weights.values()) < 0 or (model.initial and not is_host):
             amount = law.at(_unseeded(derived, found, group))
             reason = ("that is its amount in [initial]",)
@@ -266,7 +273,7 @@ def _totals(
 def _unseeded(derived: Derivation, found: Infection, group: Classes) -> Vector:
     """The start, with a population's first cases put back into its naive class, if it has one."""
     start, hosts = dict(derived.model.initial), [x for x in naive(derived, found) if x in group]
-    if len(hosts) == 1:
+    if len(hosts) == 1 and hosts[0] not in with_eliminated(derived, found):
         cases = (start.get(x, 0) for x in found.infected if x in group)
         start[hosts[0]] = sp.Add(start.get(hosts[0], 0), *cases)
     return start

@@ -9,7 +9,14 @@ import sympy as sp
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import active_classes, laws
 from symepi.derivation.kinetics.network import Classes, network, reach
-from symepi.derivation.reading.agents import Agent, Habit, consumers, habit, is_surely_infection
+from symepi.derivation.reading.agents import (
+    Agent,
+    Habit,
+    consumers,
+    habit,
+    is_surely_infection,
+    room_of,
+)
 from symepi.derivation.reading.populations import closed_populations, populations, starting_number
 from symepi.derivation.reading.roles import Infection
 
@@ -26,13 +33,26 @@ def _after_infection(derived: Derivation, found: Infection) -> Classes:
 
 
 @shared
+def with_eliminated(derived: Derivation, found: Infection) -> Classes:
+    """The classes of the populations whose naive class has no equation, as in b I (1 - I - R)."""
+    net, groups = network(derived), populations(derived)
+    new = (way for x in found.infected for way in net.ways_into[x] if way.number in found.new)
+    return frozenset().union(*(groups[x] for way in new for x in room_of(net, way) & way.produced))
+
+
+@shared
 def naive(derived: Derivation, found: Infection) -> list[sp.Symbol]:
     """The susceptible classes that hold a population which has never met the disease."""
     net, groups, chosen = network(derived), populations(derived), []
     for group in dict.fromkeys(groups[x] for x in found.susceptible):
         members = [x for x in found.susceptible if x in group]
         if not any(x in derived.model.disease_free or x in net.born for x in members):
-            first = _first(derived, members, _after_infection(derived, found))
+            after = _after_infection(derived, found)
+            first = _first(derived, members, after)
+            if group & with_eliminated(derived, found):
+                first = [
+                    x for x in first if x not in after and derived.model.initial.get(x, 0) != 0
+                ]
             chosen += [
                 x for k, x in enumerate(first) if not k or x not in net.filled_from(first[:k])
             ]

@@ -97,7 +97,7 @@ def head_counts(derived: Derivation, meetings: list[sp.Expr]) -> Counts:
     factors = [abs(term.as_coeff_Mul()[0]) for term in pairs]
     large = (n for n in defined if n > MANY and factors and max(factors) < 1)
     named = [n for n in large if all(c.q % n == 0 or c * n in defined for c in factors)]
-    if named := sorted(named or inner & defined):
+    if named := sorted([n for n in named if set(factors) == {1 / n}] or named or inner & defined):
         return named, []
     if not factors or max(factors) > sp.Rational(1, _CROWD):
         return ([], sorted(inner)) if inner else _named_count(derived, pairs)

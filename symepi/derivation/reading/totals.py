@@ -202,6 +202,22 @@ def _likeliest(derived: Derivation, divisors: list[sp.Symbol], is_started: bool)
     return divisors
 
 
+def _seen_by_vectors(derived: Derivation, law: Law, counts: list[sp.Expr]) -> list[sp.Expr]:
+    """The number that divides the contacts in which these hosts infect an open population.
+
+    Nothing unless the `counts` that divide their own infection are that, or the other's size.
+    """
+    groups, closed = populations(derived), closed_populations(derived)
+    others = {groups[x] for m in _meetings_of(derived, law) for x in m.present - law.weights.keys()}
+    back = (
+        m for group in others for m in _meetings(derived)[group] if m.present & law.weights.keys()
+    )
+    seen = head_counts(derived, [meeting.term for meeting in back])[0]
+    ways = (way for group in others for x in group for way in network(derived).ways_into[x])
+    sizes = {way.reaction.rate.as_coeff_Mul()[0] for way in ways if not way.needs}
+    return seen if others.isdisjoint(closed) and set(counts) <= {*seen, *sizes} else []
+
+
 def _is_unvalued_total(derived: Derivation, p: sp.Symbol) -> bool:
     return p not in derived.model.values and bool(_NAMED_TOTAL.fullmatch(p.name))
 
@@ -213,6 +229,8 @@ def _unstarted(derived: Derivation, law: Law, divisors: list[sp.Symbol]) -> Tota
     inner = [meeting for meeting in own if meeting.present <= members]
     inner = inner or [m for m in own if m.present <= members | particles(derived)]
     counts, doubts = head_counts(derived, [meeting.term for meeting in inner or own])
+    if counts and not inner and (seen := _seen_by_vectors(derived, law, counts)):
+        counts, inner = seen, own
     if len(counts) == 1 and not divisors and inner:
         return Total(counts[0], ("the rates or definitions give it that size",))
     scales = sorted(crowding_scales(derived, members), key=str)

@@ -21,6 +21,7 @@ from symepi.derivation.kinetics.dynamics import (
     put,
 )
 from symepi.derivation.kinetics.network import network
+from symepi.derivation.reading.occupants import with_eliminated
 from symepi.derivation.reading.populations import starting_number
 from symepi.derivation.reading.roles import Infection
 from symepi.errors import NotDerivable
@@ -82,7 +83,8 @@ def require_equilibrium(
 
 def require_invadable(derived: Derivation, found: Infection, state: Vector) -> None:
     """There are hosts, and the infected have finite slopes and do not deplete each other."""
-    if found.susceptible and all(state[x] == 0 for x in found.susceptible):
+    is_empty = found.susceptible and all(state[x] == 0 for x in found.susceptible)
+    if is_empty and not with_eliminated(derived, found):
         raise NotDerivable("there are no hosts at the disease-free state")
     slopes = jacobian([frozen_drift(derived)[x] for x in found.infected], found.infected, state)
     for (i, j), slope in slopes.todok().items():

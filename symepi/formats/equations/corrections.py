@@ -46,7 +46,8 @@ def _corrects(term: Term, host: Term, moved: Set[Term], classes: Set[sp.Symbol])
     if host.coefficient.free_symbols <= ratio.free_symbols:
         return False
     if sp.denom(ratio).has(*classes):  # the share of the births that m (1 - p I/N) leaves out
-        is_birth = host.sign > term.sign and not host.monomial.has(*classes)
+        is_total = host.monomial.is_Add and term.monomial in host.monomial.args
+        is_birth = host.sign > term.sign and (is_total or not host.monomial.has(*classes))
         return is_birth and not term.is_possible
     if term.monomial == host.monomial:
         return _swings(term) and not host.coefficient.has(TIME)
@@ -59,8 +60,6 @@ def _corrects(term: Term, host: Term, moved: Set[Term], classes: Set[sp.Symbol])
 
 def _corrected(term: Term, ratios: list[sp.Expr], classes: Set[sp.Symbol]) -> Term:
     bracket = sp.Add(1, *ratios)
-    if any(sp.denom(ratio).has(*classes) for ratio in ratios):
-        bracket = sp.together(bracket)  # (N - p I)/N shows that it is not negative
     if bracket.has(*classes):
         return replace(term, monomial=term.monomial * _over_classes(bracket, classes))
     return replace(term, coefficient=term.coefficient * bracket) if ratios else term

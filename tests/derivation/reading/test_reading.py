@@ -145,11 +145,25 @@ def test_infected_births_are_transfers_however_they_are_written(model, births):
     assert same(r0(derived).expr, "b*L/(m*(g - p*m))")
 
 
+def test_infected_births_are_transfers_where_births_follow_the_total(model):
+    derived = model("N = S + I; S' = m*N - m*p*I - b*S*I/N - m*S; I' = m*p*I + b*S*I/N - m*I")
+    assert same(r0(derived).expr, "b/(m*(1 - p))")
+
+
 def test_a_predator_of_the_sick_and_the_healthy_is_asked_about(model):
     reactions = PREY.replace("e*a*S*P", "a*S*P + c*I*P").replace("d*I", "d*I - c*I*P")
     assert offered(model(reactions)) == ['infected = ["I", "P"]', 'infected = ["I"]']
     found = r0(model(reactions, 'infected = ["I"]'))
     assert same(found.expr, "b*m/a/(d + c*r*(1 - m/(a*K))/a)")
+
+
+@pytest.mark.parametrize("start, number", [("I = 0.01", "b/g"), ("V = 0.4", "b*(0.6 + 0.4*e)/g")])
+def test_the_naive_class_may_be_the_eliminated_one(model, start, number):
+    derived = model(
+        "-> I @ b*I*(1 - I - R - V); I -> R : g; R + I -> 2 I : c; V + I -> 2 I : e*b",
+        f"initial = {{ {start} }}",
+    )
+    assert same(r0(derived).expr, number)
 
 
 def test_a_shared_room_is_an_eliminated_class_or_crowding(model):
@@ -234,11 +248,13 @@ def test_head_counts_are_not_taken_for_fractions(model, incidence, values):
     assert 'disease_free = { S = "1" }' in offered(derived)
 
 
-def test_hosts_do_not_take_the_size_that_the_vectors_are_born_to(model):
+@pytest.mark.parametrize("hosts, vectors", [("H", "Q"), ("2000", "6000"), ("500", "500")])
+def test_hosts_do_not_take_the_size_that_the_vectors_are_born_to(model, hosts, vectors):
     derived = model(
-        "a -> b @ p*a*y/Q; b -> a : g; -> x @ m*Q; x -> y @ q*x*b/H; x -> : m; y -> : m"
+        f"a -> b @ p*a*y/{vectors}; b -> a : g; x -> y @ q*x*b/{hosts};"
+        f"-> x @ m*{vectors}; x -> : m; y -> : m"
     )
-    assert derived["disease_free.a"].expr == read("H")
+    assert derived["disease_free.a"].expr == read(hosts)
 
 
 @pytest.mark.parametrize("force", ["I^(1 + h)", "I*I^h", "(I/N)^(1 + h)", "I^(1 - e)", "sqrt(I)"])
