@@ -17,8 +17,18 @@ from symepi.algebra.budget import Allowance, TooHard, attempt, spend, within
 from symepi.algebra.rational.field import MAX_TERMS, at_most
 from symepi.algebra.rational.tidy import tidy
 from symepi.algebra.signs.zero import vanishes_numerically
+from symepi.derivation.naming.name import names_of
+from symepi.derivation.naming.table import Names
 from symepi.derivation.quantity import LEFT_OUT, Quantity
-from symepi.derivation.registry import MOST_LISTED, Family, Topic, families, family_of, topics
+from symepi.derivation.registry import (
+    MOST_LISTED,
+    Ambiguous,
+    Family,
+    Topic,
+    families,
+    family_of,
+    topics,
+)
 from symepi.derivation.special import is_comparable, reconciled
 from symepi.errors import InputError, NotDerivable, SelfCheckError, suggest
 from symepi.model import Model
@@ -72,6 +82,7 @@ class Derivation:
             raise InputError(f"the budget is {budget}", "Give a positive number of seconds.")
         self.model, self.budget, self.lattice, self.per_edge = model, budget, lattice, per_edge
         self.region, self.notation = model.region, Notation(model)
+        self.names = Names(model, self.notation)
         self._known: MutableMapping[Hashable, Any] = {}
         self._unfinished: set[str] = set()
         self._is_closed, self._span = False, max(budget, _SHORTEST)
@@ -137,7 +148,10 @@ class Derivation:
         def build() -> Derivation | None:
             model = specialised(self.model, rules)
             options = self.budget, self.lattice, self.per_edge
-            return None if model is None else Derivation(model, *options)
+            twin = None if model is None else Derivation(model, *options)
+            if twin is not None:
+                twin.names.extend(self.names)
+            return twin
 
         return self.remember(("twin", frozenset(rules.items())), build)
 
@@ -148,7 +162,8 @@ class Derivation:
             quantity = family.compute(self, *arguments)
             spend(quantity.size)  # whoever reads it will walk through it
             own = Allowance(0, _STEPS * self._span)
-            return replace(quantity, name=family.name(arguments), model=self.model, allowance=own)
+            name = family.name(arguments)
+            return replace(quantity, name=name, model=self.model, names=self.names, allowance=own)
 
         return self.remember((family.pattern, arguments), lambda: self._bounded(compute))
 
@@ -187,7 +202,12 @@ class Derivation:
 
     def confirm(self, what: str, residuals: Iterable[sp.Expr], *conditions: sp.Basic) -> None:
         """Check a result by substitution: withhold it if its residuals do not vanish."""
-        if vanishes_numerically(residuals, self.region.given(*conditions)) is False:
+        gaps = list(residuals)
+        if any(map(names_of, (*gaps, *conditions))):
+            fails = any(self.names.region.given(*conditions).seen_signs(gap) for gap in gaps)
+        else:
+            fails = vanishes_numerically(gaps, self.region.given(*conditions)) is False
+        if fails:
             raise SelfCheckError(
                 f"{what} failed the check by substitution. This is a fault in symepi, not in the "
                 "model: please report it with the model."
@@ -273,10 +293,14 @@ class Derivation:
             for member in members:
                 try:
                     by_topic.setdefault(topic, []).append((shown, self._member(family, member)))
+                except Ambiguous as doubt:
+                    asked += map(self._resolve, doubt.choices)
+                    by_topic[topic].append((shown, Missing(family.name(member), str(doubt))))
                 except NotDerivable as refusal:
                     raise NotDerivable(f"{family.name(member)}: {refusal}") from None
         progress("Deriving", len(asked), len(asked))
-        return [Section(topic.title, tuple(results)) for topic, results in by_topic.items()]
+        distinct = ({r.name: (f, r) for f, r in results}.values() for results in by_topic.values())
+        return [Section(t.title, tuple(own)) for t, own in zip(by_topic, distinct, strict=True)]
 
 
 def _completed(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -12,7 +12,9 @@ from symepi.algebra.budget import Allowance, TooHard
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds, limit_at
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.tidy import size
+from symepi.algebra.rational.tidy import atoms, size
+from symepi.derivation.naming.name import has_closed_form, names_of
+from symepi.derivation.naming.table import PLAIN, Names
 from symepi.errors import NotDerivable
 from symepi.model import TIME, Model
 from symepi.notation.printing import LatexPrinter, TextPrinter, to_latex
@@ -49,7 +51,7 @@ def some(items: Iterable[str | sp.Basic], last: str = " and ") -> Prose:
 def abridged(prose: Prose) -> Prose:
     """With a remark in place of each formula that would fill pages."""
     return tuple(
-        f"(a formula of {size(part):,} symbols, too long to print)"
+        f"(a formula of {size(part):,} symbols, which derive --json gives)"
         if isinstance(part, sp.Basic) and size(part) > _LONGEST_IN_PROSE
         else part
         for part in prose
@@ -130,7 +132,11 @@ def _parts(side: sp.Basic | Terms) -> Sequence[sp.Basic]:
 class Step:
     """One move of a derivation: `Step("Since ", x, " vanishes,", Formula(...), ...)`."""
 
-    def __init__(self, *parts: str | sp.Basic | Formula) -> None:
+    def __init__(
+        self, *parts: str | sp.Basic | Formula, table: Sequence[Sequence[Prose]] = ()
+    ) -> None:
+        #: Rows of cells, of which the first is the heading.
+        self.table = tuple(map(tuple, table))
         self.prose: Prose = tuple(part for part in parts if not isinstance(part, Formula))
         self.formulas = tuple(part for part in parts if isinstance(part, Formula))
 
@@ -160,21 +166,43 @@ class Quantity:
     needs: frozenset[sp.Symbol] = frozenset()
     #: Raises `Undefined` at values that break a condition too long to state. It reads `needs`.
     guard: Callable[[Point], object] | None = None
-    #: These three are filled in by the `Derivation`.
+    #: These four are filled in by the `Derivation`.
     name: str = ""
     model: Model = field(default=Model("", (), ()))
     #: What the work of finding its number, and of printing it, is drawn from.
     allowance: Allowance = field(default_factory=lambda: Allowance(0, 30))
+    names: Names | None = None
+    #: Its formula and its conditions in named quantities, where it was derived in them.
+    brief: sp.Expr | None = None
+    brief_conditions: tuple[sp.Basic, ...] | None = None
 
     @property
     def size(self) -> int:
         """About how many symbols its closed form and its conditions have."""
         return sum(size(part) for part in (self.expr, *self.conditions) if part is not None)
 
+    @cached_property
+    def short(self) -> sp.Expr | None:
+        """Its formula as a paper would print it: in the model's symbols and in `Name`s."""
+        if self.names is None or (self.brief is None and self.expr is None):
+            return self.expr
+        if self.brief is not None:
+            return self.names.shortest(self.brief, self.expr, PLAIN * isinstance(self, InNames))
+        plain = size(self.expr) <= 2 * PLAIN
+        return self.names.own(self.expr) if plain else self.names.folded(self.expr)
+
+    @property
+    def short_conditions(self) -> tuple[sp.Basic, ...]:
+        if self.names is None or sum(map(size, self.conditions)) <= PLAIN:
+            return self.conditions
+        if self.brief_conditions is None:
+            return tuple(map(self.names.folded, self.conditions))
+        return self.brief_conditions
+
     @property
     def symbols(self) -> frozenset[sp.Symbol]:
         """The symbols on which its value depends."""
-        return self.needs if self.expr is None else frozenset(self.expr.free_symbols)
+        return self.needs if self.expr is None else atoms(self.expr)
 
     def evaluate(self, point: Point, digits: int = DOUBLE_DIGITS) -> Number:
         """Its value as an mpmath number, ignoring `conditions`. May raise `Undefined`."""
@@ -227,7 +255,9 @@ class Quantity:
     @property
     def holds(self) -> bool | None:
         """Whether the model's values meet its conditions. None if values are missing."""
-        return all_hold(self.conditions, self.model.values)
+        if self.names is None or self.names.model.values != self.model.values:
+            return all_hold(self.conditions, self.model.values)
+        return all_hold(self.conditions, self.model.values, self.names.holds)
 
     @property
     def latex(self) -> str | None:
@@ -252,7 +282,39 @@ class Quantity:
         return "$\\displaystyle " + r", \quad ".join(parts) + "$"
 
 
-def all_hold(conditions: Iterable[sp.Basic], point: Point) -> bool | None:
+def _spelt_out(quantity: InNames) -> sp.Expr | None:
+    assert quantity.names is not None
+    return quantity.names.spelt_out(quantity.form) if has_closed_form(quantity.form) else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InNames(Quantity):
+    """A result in named quantities, whose `expr` is built when it is first asked for."""
+
+    form: sp.Expr = sp.S.Zero
+    expr: sp.Expr | None = field(init=False, default=cached_property(_spelt_out))
+
+    @property
+    def size(self) -> int:
+        return size(self.form)
+
+
+def in_names(
+    names: Names, quantity: Quantity, form: sp.Expr | None, brief: sp.Expr | None = None
+) -> Quantity:
+    """A quantity with a formula that may hold names. `brief` is one that reads better."""
+    if form is None or not names_of(form):
+        return replace(quantity, expr=form, brief=brief)
+    kept = {f.name: getattr(quantity, f.name) for f in fields(Quantity) if f.name != "expr"}
+    return InNames(
+        **kept | {"form": form, "names": names, "brief": form if brief is None else brief}
+    )
+
+
+def all_hold(
+    conditions: Iterable[sp.Basic], point: Point, test: Callable[[sp.Basic], bool] | None = None
+) -> bool | None:
     """Whether every condition is true at a point. None if that depends on a missing value."""
-    truths = [holds(c, point) if c.free_symbols <= point.keys() else None for c in conditions]
+    test = test or partial(holds, point=point)
+    truths = [test(c) if atoms(c) <= point.keys() else None for c in conditions]
     return False if False in truths else None if None in truths else True

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any, Protocol, TypeVar
 
 from symepi.derivation.quantity import Quantity
+from symepi.errors import NotDerivable
 from symepi.model import Model
 
 #: Takes the derivation.
@@ -20,6 +21,14 @@ F = TypeVar("F", bound=Callable[..., Quantity])
 
 #: A family with more members than this is left out of a full derivation, but can be asked for.
 MOST_LISTED = 160
+
+
+class Ambiguous(NotDerivable):
+    """A name that could mean any of several quantities, which differ."""
+
+    def __init__(self, reason: str, choices: tuple[str, ...] = ()) -> None:
+        super().__init__(reason)
+        self.choices = choices
 
 
 class _OfModel(Protocol):

@@ -48,7 +48,13 @@ def reconciled(
         is_void = kept.holds is False or kept.undefined
         return kept if is_void else replace(kept, notes=(*kept.notes, note))
     note = ("This is derived with ", *listed(ties), " put into the model, as its values have it.")
-    own = replace(own, model=model, conditions=(*ties, *own.conditions), notes=(*own.notes, note))
+    own = replace(
+        own,
+        model=model,
+        conditions=(*ties, *own.conditions),
+        brief_conditions=(*ties, *own.short_conditions),
+        notes=(*own.notes, note),
+    )
     return own if kept is None or _differ(kept, own) else kept
 
 

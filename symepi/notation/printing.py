@@ -15,6 +15,7 @@ import sympy as sp
 
 from symepi.algebra.budget import spend
 from symepi.algebra.functions import TABLE
+from symepi.algebra.rational.tidy import atoms
 from symepi.notation.symbols import Label, Notation
 
 _SIGNS = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
@@ -51,8 +52,17 @@ class TextPrinter:
     def __init__(self, notation: Notation | None = None) -> None:
         self.notation = notation or Notation()
         self.rank = {x: i for i, x in enumerate(self.notation.classes)}
+        self._sums: dict[sp.Basic, str] = {}
 
     def __call__(self, expr: sp.Basic) -> str:
+        if not getattr(expr, "is_Add", False) or isinstance(expr, sp.MatrixBase):
+            return self._print(expr)
+        if expr not in self._sums:  # a formula built by substitution holds one sum many times
+            self._sums[expr] = self._print(expr)
+        spend(len(self._sums[expr]) / 10)
+        return self._sums[expr]
+
+    def _print(self, expr: sp.Basic) -> str:
         spend(10 + 15 * len(expr.args if isinstance(expr, sp.Basic) else ()))
         if isinstance(expr, sp.MatrixBase):
             return self.matrix([[self(entry) for entry in row] for row in expr.tolist()])
@@ -94,12 +104,12 @@ class TextPrinter:
 
     def _factor_key(self, base: sp.Expr) -> tuple[int, int, str]:
         if base.is_Symbol:
-            group = 5 if isinstance(base, Label) else 3 if base in self.rank else 1
+            group = base.place if isinstance(base, Label) else 3 if base in self.rank else 1
             return group, self.rank.get(base, 0), base.name.swapcase()
         if base.is_Rational:
             return 0, 0, str(base)
-        varies = any(x in self.rank for x in base.free_symbols)
-        first = min((x.name.swapcase() for x in base.free_symbols), default="")
+        varies = any(x in self.rank for x in atoms(base))
+        first = min((x.name.swapcase() for x in atoms(base)), default="")
         return 4 if varies or not base.is_Add else 2, len(base.args), first
 
     def sum(self, expr: sp.Expr) -> str:

@@ -43,6 +43,8 @@ class Label(sp.Symbol):
 
     __slots__ = ("tex",)
     tex: str
+    #: Where it stands in a product: 1 is with the parameters, and 3 with the classes.
+    place = 5
 
     def __new__(cls, text: str, tex: str | None = None) -> Label:
         label = sp.Symbol.__xnew__(cls, text)

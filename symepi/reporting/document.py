@@ -33,8 +33,8 @@ class Line:
     formula: Formula
     name: str = ""
     value: float | None = None
-    #: Whether to leave its parts unnamed, as a definition needs.
-    verbatim: bool = False
+    #: For the definition of a name, what it means.
+    meaning: str = ""
 
 
 @dataclass(frozen=True)

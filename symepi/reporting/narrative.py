@@ -10,19 +10,20 @@ import sympy as sp
 
 from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, Missing, Section
+from symepi.derivation.kinetics.named import in_forces
+from symepi.derivation.naming.name import Name
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed, some
 from symepi.derivation.registry import Family, families
 from symepi.notation.symbols import Label
-from symepi.reporting.document import Block, Document, Equations, Heading, Line, Paragraph, Table
-from symepi.reporting.render.abbreviations import Abbreviations
+from symepi.reporting.document import Block, Equations, Heading, Line, Paragraph, Table
 
-#: A closed form with more symbols than this is left to the JSON.
+#: A closed form with more symbols than this is left to `derive --only`.
 READABLE = 260
 _LONGEST_INLINE = 16
 _MOST_REACTIONS = 200
 _NO_CLOSED_FORM = "No closed form was found, so this is the defining equation."
-_TOO_LONG = "The closed form is too long to read; derive --json gives it whole."
+_LONG = "The closed form is long: derive --only prints it."
 _AS_BEFORE = "The same conditions and remarks apply."
 _BROKEN = "The given values break that condition, so the number describes no state of the model."
 
@@ -31,38 +32,32 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:].rstrip(".") + "."
 
 
-def derivation_document(derived: Derivation, sections: list[Section], *, whole: bool) -> Document:
-    """What `derive` prints: all of it with its steps, or else just the results asked for."""
-    blocks = [*(reaction_blocks(derived) if whole else ()), assumption_table(derived)]
-    if whole:
-        blocks += section_blocks(derived, sections)
-    else:
-        results = (r for s in sections for _, r in s.results if isinstance(r, Quantity))
-        blocks += quantity_blocks(results, steps=False)
-    return Document(derived.model.name if whole else "", derived.notation, tuple(blocks))
-
-
 def reaction_blocks(derived: Derivation) -> Iterator[Block]:
-    model, names = derived.model, Abbreviations(derived.notation)
+    model, names = derived.model, derived.names
     rows = tuple(
-        ((str(n),), (derived.notation.reaction(r),), _short(r.rate.xreplace(names.own)))
+        ((str(n),), (derived.notation.reaction(r),), _short(in_forces(derived, r.rate)))
         for n, r in enumerate(model.reactions[:_MOST_REACTIONS], 1)
     )
+    definitions = [
+        Formula(name, name.definition)
+        if isinstance(name := names.own(expr), Name) and name.name == x.name
+        else Formula(x, expr)
+        for x, expr in list(model.definitions.items())[:_MOST_REACTIONS]
+    ]
+    if definitions:
+        yield Paragraph(("The model defines",))
+        yield Equations(tuple(map(Line, _readable(definitions))))
     yield Paragraph(("Reaction ", Label("r"), " runs at the rate ", Label("w_r"), ":"))
     yield Table(("r", "Reaction", "Rate"), rows, wide=(1, 2))
     if len(rows) < len(model.reactions):
         yield Paragraph((f"{len(model.reactions) - len(rows)} more reactions are not shown.",))
-    definitions = [Formula(*pair) for pair in model.definitions.items()][:_MOST_REACTIONS]
-    if definitions:
-        yield Paragraph(("The model defines",))
-        yield Equations(tuple(Line(formula, verbatim=True) for formula in _readable(definitions)))
     if model.symbols:
         pairs = (part for x in model.symbols for part in (", ", x, f" for {x.name}"))
         yield Paragraph(("We write ", *list(pairs)[1:], "."))
 
 
 def _short(expr: sp.Expr) -> Prose:
-    return (expr,) if size(expr) <= READABLE else ("too long to print; derive --json gives it",)
+    return (expr,) if size(expr) <= READABLE else ("a long formula, which derive --json gives",)
 
 
 def assumption_table(derived: Derivation) -> Table:
@@ -74,52 +69,62 @@ def assumption_table(derived: Derivation) -> Table:
     return Table(("", ""), tuple(rows), wide=(1,))
 
 
-def _readable(formulas: Iterable[Formula]) -> list[Formula]:
-    return [
-        formula for formula in formulas if formula.size <= READABLE * (1 + 4 * formula.has_matrix)
-    ]
+def _readable(formulas: Iterable[Formula], longest: float = READABLE) -> list[Formula]:
+    return [f for f in formulas if f.size <= longest * (1 + 4 * f.has_matrix)]
 
 
-def step_blocks(step: Step) -> Iterator[Block]:
+def step_blocks(step: Step, longest: float = READABLE) -> Iterator[Block]:
     yield Paragraph(step.prose)
-    shown = _readable(step.formulas)
+    shown = _readable(step.formulas, longest)
     if shown:
         yield Equations(tuple(map(Line, shown)))
     if len(shown) < len(step.formulas):
+        count = len(step.formulas) - len(shown)
         yield Paragraph(
-            (f"({len(step.formulas) - len(shown)} formulas here are too long to print.)",)
+            (
+                f"({count} long {'formulas are' if count > 1 else 'formula is'} left to derive --only.)",
+            )
         )
+    if step.table:
+        yield Table(("",) * len(step.table[0]), step.table)
 
 
-def result_lines(quantity: Quantity, value: float | None) -> tuple[list[Line], list[Prose]]:
+def result_lines(
+    quantity: Quantity, value: float | None, longest: float = READABLE
+) -> tuple[list[Line], list[Prose]]:
     """How a quantity is displayed, and what must be said beneath it."""
-    remarks, name = list(quantity.notes), quantity.name
+    remarks, name, short = list(quantity.notes), quantity.name, quantity.short
     if quantity.label is None:
         return [], remarks
-    if quantity.expr is not None and size(quantity.expr) <= READABLE:
-        exact = quantity.expr.is_Integer
-        lines = [Line(Formula(quantity.label, quantity.expr), name, None if exact else value)]
+    if short is not None and size(short) <= longest:
+        label = quantity.names.called(quantity.label, short) if quantity.names else quantity.label
+        lines = [Line(Formula(label, short), name, None if short.is_Integer else value)]
+        if isinstance(short, Name) and short.solves is not None:
+            lines.insert(0, Line(Formula(short.solves, 0)))
+            remarks.insert(0, (_NO_CLOSED_FORM,))
     else:
-        lines = [Line(formula) for formula in _readable(quantity.equations)]
+        lines = [Line(formula) for formula in _readable(quantity.equations, longest)]
         if lines and lines[0].formula.sides[0] == quantity.label:
             lines[0] = Line(lines[0].formula, name, value)
         elif value is not None or not lines:
             lines.append(Line(Formula(quantity.label), name, value))
         else:
             lines[0] = Line(lines[0].formula, name)
-        remarks.insert(0, (_NO_CLOSED_FORM if quantity.expr is None else _TOO_LONG,))
+        remarks.insert(0, (_NO_CLOSED_FORM if short is None else _LONG,))
     if quantity.undefined:
         remarks.append((f"At the given values there is no number: {quantity.undefined}.",))
     return lines, remarks
 
 
-def _condition_blocks(quantity: Quantity, count: int, *, numbered: bool) -> Iterator[Block]:
-    conditions, subject = quantity.conditions, "This holds" if count == 1 else "These hold"
+def _condition_blocks(
+    quantity: Quantity, count: int, longest: float, *, numbered: bool
+) -> Iterator[Block]:
+    conditions, subject = quantity.short_conditions, "This holds" if count == 1 else "These hold"
     broken = quantity.holds is False
     unmet = ", which the given values do not meet" if broken and not numbered else ""
     if sum(map(size, conditions)) > _LONGEST_INLINE:
         opening = f"{subject} under these conditions{unmet}:" if unmet else f"{subject} where"
-        yield from step_blocks(Step(opening, *map(Formula, conditions)))
+        yield from step_blocks(Step(opening, *map(Formula, conditions)), longest)
     elif conditions:
         yield Paragraph((f"{subject} for ", *listed(conditions), f"{unmet}."))
     if broken and numbered:
@@ -134,13 +139,16 @@ def _merged(lines: list[Line]) -> tuple[Line, ...]:
     return (*(Line(line.formula) for line in shared), *(x for x in distinct if x not in shared))
 
 
-def quantity_blocks(quantities: Iterable[Quantity], *, steps: bool = True) -> Iterator[Block]:
+def quantity_blocks(
+    quantities: Iterable[Quantity], *, steps: bool = True, longest: float = READABLE
+) -> Iterator[Block]:
     """Neighbours with the same steps, conditions and remarks share one display.
 
     A number whose conditions fail is left out among the steps, and flagged where it stands alone.
     """
     described = [
-        (q, *result_lines(q, None if steps and q.holds is False else q.value)) for q in quantities
+        (q, *result_lines(q, None if steps and q.holds is False else q.value, longest))
+        for q in quantities
     ]
     seen: set[Step] = set()
     previous = None
@@ -154,30 +162,30 @@ def quantity_blocks(quantities: Iterable[Quantity], *, steps: bool = True) -> It
         for step in first.steps if steps or first.label is None else ():
             if step not in seen:
                 seen.add(step)
-                yield from step_blocks(step)
+                yield from step_blocks(step, longest)
         if lines := _merged([line for _, own, _ in group for line in own]):
             yield Equations(lines)
-        beneath = [*_condition_blocks(first, len(group), numbered=not steps)]
+        beneath = [*_condition_blocks(first, len(group), longest, numbered=not steps)]
         beneath += map(Paragraph, remarks)
         is_repeat = steps and len(beneath) > 1 and previous == (first.conditions, remarks)
         yield from [Paragraph((_AS_BEFORE,))] if is_repeat else beneath
         previous = first.conditions, remarks
 
 
-def _is_shown(family: Family, result: Quantity | Missing, derived: Derivation) -> bool:
+def is_shown(family: Family, result: Quantity | Missing, derived: Derivation) -> bool:
     if isinstance(result, Missing):  # a stem such as R0 needs no excuse where its variants stand
         return family.shown and not any(f.stem.startswith(f"{family.pattern}.") for f in families())
     if not family.symmetric:
         return family.shown
     x, y = (derived.model.classes.index(sp.Symbol(name)) for name in result.name.split(".")[-2:])
-    return family.shown and x <= y and result.expr != 0
+    return family.shown and x <= y and result.short != 0
 
 
 def section_blocks(derived: Derivation, sections: list[Section]) -> Iterator[Block]:
     """Each topic that has results; then everything that was not given, with the reasons."""
     reasons: dict[str, list[str]] = {}
     for section in sections:
-        results = [r for family, r in section.results if _is_shown(family, r, derived)]
+        results = [r for family, r in section.results if is_shown(family, r, derived)]
         found = [result for result in results if isinstance(result, Quantity)]
         if found:
             yield Heading(section.title)

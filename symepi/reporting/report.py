@@ -11,6 +11,7 @@ from symepi.derivation.quantity import Quantity, listed
 from symepi.reporting.audit import audit_section
 from symepi.reporting.document import Block, Code, Document, Heading, Paragraph
 from symepi.reporting.drawing.flow import flow_diagram
+from symepi.reporting.glossary import Glossary
 from symepi.reporting.headline import headline_blocks
 from symepi.reporting.narrative import assumption_table, reaction_blocks, section_blocks
 from symepi.reporting.render.folder import Folder
@@ -50,7 +51,8 @@ def model_document(trial: Trial) -> tuple[Document, CrossCheck | None]:
         *(_what_to_add(derived) if checked is None else comparison_blocks(checked, trial.seed)),
         *(() if checked is None else figure_blocks(trial)),
     ]
-    return Document(derived.model.name, derived.notation, tuple(blocks)), checked
+    explained = Glossary(derived.names).in_prose(blocks)
+    return Document(derived.model.name, derived.notation, tuple(explained)), checked
 
 
 def _opening(

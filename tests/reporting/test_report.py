@@ -10,7 +10,6 @@ import symepi
 from symepi.derivation.quantity import Formula
 from symepi.notation.symbols import Label, Notation
 from symepi.reporting.document import Document, Equations, Line, Paragraph, Table
-from symepi.reporting.render.abbreviations import Abbreviations
 from symepi.reporting.render.latex import render_latex
 
 needs_tex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -105,12 +104,3 @@ def test_no_formula_leaves_the_page(tmp_path):
     blocks.append(Table(("a", "b"), tuple((("text " * 40,), (expr,)) for expr in wide), wide=(1,)))
     (tmp_path / "report.tex").write_text(render_latex(Document("", Notation(), tuple(blocks))))
     assert "Overfull \\hbox" not in tex_log(tmp_path)
-
-
-def test_naming_repeated_parts_changes_no_value():
-    a, b, c, d = sp.symbols("a b c d")
-    k = a + b + c
-    expr = d / k + a * b * d / (k * (a + d)) + sp.sqrt(k * (a + d) + b) / k**2 + c * d / (a + d)
-    short, definitions = Abbreviations(Notation()).shorten(Formula(Label("y"), expr))
-    assert k in [definition.sides[1] for definition in definitions]
-    assert short.sides[1].subs([f.sides for f in reversed(definitions)]) == expr

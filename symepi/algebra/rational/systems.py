@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 from sympy.utilities.iterables import connected_components
@@ -21,6 +22,8 @@ from symepi.algebra.rational.tidy import factored
 from symepi.algebra.signs.region import Region
 
 _MOST_BRANCHES = 64
+
+Writer = Callable[[Field, Ratio], sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,20 @@ class Branch:
 
 
 def solve_system(
-    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], region: Region
+    equations: Sequence[sp.Expr],
+    unknowns: Sequence[sp.Symbol],
+    region: Region,
+    write: Writer | None = None,
 ) -> list[Branch]:
     """The branches on which every expression vanishes. Earlier unknowns are kept longest.
 
+    The results are factored, unless `write` says how to turn them into expressions.
     Raises `TooHard` if the system is not rational in the unknowns, or does not triangularise.
     """
-    parts = [_solve_coupled(*part, region) for part in independent_parts(equations, unknowns)]
+    write = write or partial(factored, region=region)
+    parts = [
+        _solve_coupled(*part, region, write) for part in independent_parts(equations, unknowns)
+    ]
     if math.prod(map(len, parts)) > _MOST_BRANCHES:
         raise TooHard(f"the equations have more than {_MOST_BRANCHES} families of solutions")
     return [_joined(choice, unknowns) for choice in itertools.product(*parts)]
@@ -78,20 +88,20 @@ def _joined(branches: Sequence[Branch], unknowns: Sequence[sp.Symbol]) -> Branch
 
 
 def _solve_coupled(
-    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], region: Region
+    equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol], region: Region, write: Writer
 ) -> list[Branch]:
     field = Field([*equations, *unknowns])
     if any(not g.is_Symbol and g.free_symbols & set(unknowns) for g in field.generators):
         raise TooHard("the equations are not rational in the unknowns")
-    solver = _Solver(field, [field.index[x] for x in unknowns], region)
+    solver = _Solver(field, [field.index[x] for x in unknowns], region, write)
     ratios = [field.of(equation) for equation in equations]
     start = {i: field.of(field.generators[i]) for i in solver.unknowns}
     return list(solver.solve([r.num for r in ratios], [r.den for r in ratios], start))
 
 
 class _Solver:
-    def __init__(self, field: Field, unknowns: list[int], region: Region) -> None:
-        self.field, self.unknowns, self.region = field, unknowns, region
+    def __init__(self, field: Field, unknowns: list[int], region: Region, write: Writer) -> None:
+        self.field, self.unknowns, self.region, self.write = field, unknowns, region, write
 
     def involved(self, poly: Poly) -> list[int]:
         degrees = poly.degrees()
@@ -194,15 +204,15 @@ class _Solver:
 
     def branch(self, values: dict[int, Ratio], last: Poly | None = None) -> Branch:
         field, symbols = self.field, self.field.generators
-        exprs = {symbols[i]: factored(field, ratio, self.region) for i, ratio in values.items()}
+        exprs = {symbols[i]: self.write(field, ratio) for i, ratio in values.items()}
         root = None if last is None else symbols[self.involved(last)[0]]
         free = tuple(x for x, value in exprs.items() if value == x and x != root)
         if last is None:
             return Branch(exprs, free)
         powers = coefficients(last, field.index[root])[::-1]
-        polynomial = [factored(field, Ratio(power), self.region) for power in powers]
+        polynomial = [self.write(field, Ratio(power)) for power in powers]
         if self.region.sign(polynomial[0]) == -1:
-            polynomial = [factored(field, Ratio(-power), self.region) for power in powers]
+            polynomial = [self.write(field, Ratio(-power)) for power in powers]
         return Branch(exprs, free, root, tuple(polynomial))
 
 

@@ -26,6 +26,14 @@ def size(expr: sp.Basic) -> int:
     return sum(map(size, expr.args)) if expr.args else 1
 
 
+@lru_cache(maxsize=1 << 15)
+def atoms(expr: sp.Basic) -> frozenset[sp.Symbol]:
+    """`free_symbols`, in one visit to each part however often that part recurs."""
+    if expr.is_Symbol:
+        return frozenset([expr])
+    return frozenset().union(*map(atoms, expr.args))
+
+
 def terms(expr: sp.Expr) -> list[sp.Expr]:
     """The terms once products are multiplied out. Powers and denominators stay whole."""
     if expr.is_Add:
@@ -108,7 +116,7 @@ def factor(expr: sp.Expr, region: Region | None = None) -> sp.Expr:
 
 def tidy(expr: sp.Expr, region: Region | None = None) -> sp.Expr:
     """The factored form, unless the expression is shorter as it stands."""
-    if not expr.has(sp.Add) or size(expr) > 400 or len(expr.free_symbols) > 24:
+    if not expr.has(sp.Add) or size(expr) > 400 or len(atoms(expr)) > 24:
         return expr
     plain, others = sift(sp.Mul.make_args(expr), _is_plain, binary=True)
     rest = _compactly_factored(sp.Mul(*others), region)
@@ -200,7 +208,7 @@ def _undecided_part(expr: sp.Expr, region: Region) -> sp.Expr:
     """An expression of the same sign, without the factors whose sign is known."""
     try:
         with at_most(_MOST_TERMS // 4):
-            pieces = sp.Mul.make_args(factor(expr, region))
+            pieces = sp.Mul.make_args(expr if region.is_factored(expr) else factor(expr, region))
     except TooHard:
         return expr
     sign, kept = 1, []

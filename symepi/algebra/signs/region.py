@@ -126,10 +126,15 @@ class Region:
         return self._rational_sign(expr)
 
     def _rational_sign(self, expr: sp.Expr) -> int | None:
-        symbols = expr.free_symbols
+        field, sign = self.prover(expr)
+        return sign(field.of(expr))
+
+    def prover(self, *exprs: sp.Expr) -> tuple[Field, Callable[[Ratio], int | None]]:
+        """A field that holds some expressions, and the provable sign of any of its members."""
+        symbols = set().union(*(expr.free_symbols for expr in exprs))
         positives = [gap for gap, own in self._positives.items() if own & symbols]
         moves = _acting_on(symbols, self._moves)
-        field = Field([expr, *positives, *(part for move in moves for part in move)])
+        field = Field([*exprs, *positives, *(part for move in moves for part in move)])
 
         def factor_sign(poly: Poly) -> int | None:
             return (
@@ -139,8 +144,8 @@ class Region:
                 or self._surd_sign(field, poly)
             )
 
-        ratio = field.of(expr)
-        return _product_sign(ratio, partial(self._by_coefficients, field), factor_sign)
+        quick = partial(self._by_coefficients, field)
+        return field, partial(_product_sign, quick=quick, thorough=factor_sign)
 
     def _by_coefficients(self, field: Field, poly: Poly, *, charted: bool = False) -> int | None:
         """The sign that all the terms share. In the chart every symbol is positive."""
@@ -178,6 +183,10 @@ class Region:
                     return self.sign(a)
                 return self.sign(b) if norm == -1 else None
         return None
+
+    def is_factored(self, expr: sp.Expr) -> bool:
+        """Whether an expression is known to be written in its factors already."""
+        return False
 
     def decided(self, expr: sp.Expr) -> sp.Expr:
         """The expression without the cases of min, max and piecewise that never apply here."""

@@ -34,7 +34,7 @@ def command(
 
     from symepi.derivation.overview import warnings
     from symepi.door.derive import derive
-    from symepi.reporting.narrative import derivation_document
+    from symepi.reporting.listing import derivation_document
     from symepi.reporting.records import derivation_record
     from symepi.reporting.render.terminal import print_document
 
@@ -47,7 +47,7 @@ def command(
         sections = derived.sections(names, progress)
         progress("Writing", 0, 1)
         if as_json:
-            record = derivation_record(derived, sections, progress)
+            record = derivation_record(derived, sections, progress, whole=names is None)
         else:
             document = derivation_document(derived, sections, whole=names is None)
         doubts = warnings(derived)

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symepi.algebra.matrices.dense import eigenvalues, multiply, solve_numbers
 from symepi.algebra.matrices.linear import (
+    cofactor_sum,
     derivative,
     diagonal_blocks,
     jacobian,
@@ -20,17 +21,28 @@ from symepi.algebra.rational.tidy import positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.generations import conditions_of, generation_blocks
 from symepi.derivation.invasion.linearisation import linearisation, next_generation_matrix
-from symepi.derivation.quantity import Formula, Quantity, Step
+from symepi.derivation.invasion.named import (
+    critical_forms,
+    generations,
+    named_linearisation,
+    reproduction_number,
+)
+from symepi.derivation.naming.calculus import relative_slope, slope
+from symepi.derivation.naming.flows import Amounts, Flow, settle
+from symepi.derivation.naming.name import Depth, has_closed_form, symbols_of
+from symepi.derivation.quantity import Formula, Quantity, Step, in_names
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
 from symepi.notation.symbols import Label
+
+_TYPE = Label("R_type_i", r"R^{\mathrm{type}}_{i}")
 
 TITLE = "Targets of control"
 ORDER = 45
 
 _MOST_TYPES = 4
 _MOST_PARAMETERS = 40
-_LONGEST_TIDIED = 70
+_MOST_TERMS = 40
 _LONGEST_DIFFERENTIATED = 2_500
 
 
@@ -52,10 +64,10 @@ def _type_step(derived: Derivation) -> Step:
         "K_ii + K_ir (1 - K_rr)^-1 K_ri", r"K_{ii} + K_{ir} \left( 1 - K_{rr} \right)^{-1} K_{ri}"
     )
     return Step(
-        "The type reproduction number ", Label("T_i"), " counts the cases of one type that a case "
+        "The type reproduction number ", _TYPE, " counts the cases of one type that a case "
         "of that type causes, directly or through the remaining types ", Label("r"), " (Roberts "
-        "and Heesterbeek, 2003). Preventing more than the fraction ", 1 - 1 / Label("T_i"),
-        " of the infections of that type alone stops the invasion.", Formula(Label("T_i"), formula),
+        "and Heesterbeek, 2003). Preventing more than the fraction ", 1 - 1 / _TYPE,
+        " of the infections of that type alone stops the invasion.", Formula(_TYPE, formula),
     )  # fmt: skip
 
 
@@ -82,7 +94,7 @@ def type_reproduction(derived: Derivation, x: sp.Symbol) -> Quantity:
         onward = solve_numbers(mp.eye(len(rest)) - others, mp.matrix(matrix[rest, i].tolist()))
         return matrix[i, i] + mp.fdot(matrix[i, rest], onward)
 
-    label = derived.notation.indexed("T", "T", x)
+    label = derived.notation.indexed("R_type", r"R^{\mathrm{type}}", x)
     return Quantity(
         f"type reproduction number of {x}",
         label,
@@ -93,7 +105,20 @@ def type_reproduction(derived: Derivation, x: sp.Symbol) -> Quantity:
         steps=(_type_step(derived),),
         numeric=numeric,
         needs=linear.symbols,
+        brief=_type_brief(derived, x),
     )
+
+
+def _type_brief(derived: Derivation, x: sp.Symbol) -> sp.Expr | None:
+    found = generations(derived)
+    hosts = [y for channel in found.channels for y in channel.shares] if found else []
+    if found is None or len(hosts) != len(found.channels) or x not in hosts:
+        return None
+    i, matrix = hosts.index(x), found.matrix
+    rest = [k for k in range(matrix.rows) if k != i]
+    gap = sp.eye(len(rest)) - matrix.extract(rest, rest)
+    onward = solve(gap, [matrix[k, i] for k in rest], derived.names.region)
+    return sp.Add(matrix[i, i], *(matrix[i, k] * n for k, n in zip(rest, onward, strict=True)))
 
 
 def _type_form(
@@ -136,18 +161,15 @@ def elasticity(derived: Derivation, p: sp.Symbol) -> Quantity:
     whole, notation = derived["R0.next_generation"], derived.notation
     if whole.expr == 0:
         raise NotDerivable("R0 is zero, so it has no relative change")
-    expr = None if p in whole.symbols else sp.S.Zero
-    if whole.expr is not None and size(whole.expr) <= _LONGEST_DIFFERENTIATED:
-        expr = derived.attempt(lambda: _log_slope(derived, whole.expr, p))
+    form = derived.attempt(lambda: _elasticity(derived, p)) if p in whole.symbols else sp.S.Zero
     label, name, tex = notation.indexed("e", "e", p), notation.text(p), notation.latex(p)
     definition = Label(
         f"({name}/R0) dR0/d{name}",
         rf"\frac{{{tex}}}{{R_{{0}}}} \frac{{\partial R_{{0}}}}{{\partial {tex}}}",
     )
-    return Quantity(
+    quantity = Quantity(
         f"elasticity of R0 in {p}",
         label,
-        expr,
         equations=(Formula(label, definition),),
         conditions=whole.conditions,
         notes=linearisation(derived).notes,
@@ -155,31 +177,65 @@ def elasticity(derived: Derivation, p: sp.Symbol) -> Quantity:
         numeric=lambda point: numerical_elasticities(derived, point).get(p, mp.zero),
         needs=whole.needs,
     )
+    return in_names(derived.names, quantity, form)
 
 
-def _log_slope(derived: Derivation, expr: sp.Expr, p: sp.Symbol) -> sp.Expr:
-    """d log(expr) / d log(p), factor by factor, so that most of a product drops out."""
-    if not expr.has_free(p):
-        return sp.S.Zero
-    if expr.is_Mul:
-        return _short(derived, sp.Add(*(_log_slope(derived, part, p) for part in expr.args)))
-    if expr.is_Pow and not expr.exp.has_free(p):
-        return expr.exp * _log_slope(derived, expr.base, p)
-    if isinstance(expr, sp.Max):
-        first, rest = expr.args[0], sp.Max(*expr.args[1:], evaluate=False)
-        own, other = (_log_slope(derived, part, p) for part in (first, rest))
-        return sp.Piecewise((own, sp.Ge(first, rest, evaluate=False)), (other, True))
-    if not expr.is_Add:
-        return _short(derived, p * derivative(expr, p) / expr)
-    shares = [_log_slope(derived, term, p) for term in expr.args]
-    if len(set(shares)) == 1:
-        return shares[0]
-    weighted = (term * share for term, share in zip(expr.args, shares, strict=True))
-    return _short(derived, sp.Add(*weighted) / expr)
+def _elasticity(derived: Derivation, p: sp.Symbol) -> sp.Expr | None:
+    number, matrices = reproduction_number(derived), critical_forms(derived)
+    if number is None or not matrices:
+        whole = derived["R0.next_generation"].expr
+        usable = whole is not None and size(whole) <= _LONGEST_DIFFERENTIATED
+        return derived.tidy(p * relative_slope(whole, p)) if usable else None
+    matrix = sp.eye(matrices[0].rows) - matrices[0]
+    if (future := _cases_to_come(derived)) is not None and p in symbols_of(
+        sp.Tuple(*future.values())
+    ):
+        direct = p * relative_slope(number, p)
+        along = p * _slope_along_the_flow(derived, p, future) / number
+        return derived.names.neat(min(direct, along, key=size), _MOST_TERMS)
+    if has_closed_form(number) and (len(matrices) > 1 or matrix.rows == 1 or matrix.trace() == 0):
+        return derived.names.neat(p * relative_slope(number, p), _MOST_TERMS)
+    if len(matrices) > 1:
+        return None
+    z = sp.Dummy()
+    balance = cofactor_sum((z * sp.eye(matrix.rows) - matrix).tolist())
+    entries = dict.fromkeys(matrix.values())
+    if not all(entry.is_Symbol for entry in entries):
+        return (
+            derived.names.neat(p * relative_slope(number, p)) if has_closed_form(number) else None
+        )
+    change = sp.Add(*(derivative(balance, k) * k * relative_slope(k, p) for k in entries))
+    form = -p * change / (z * derivative(balance, z))
+    return derived.names.neat(form.xreplace({z: number}), _MOST_TERMS)
 
 
-def _short(derived: Derivation, expr: sp.Expr) -> sp.Expr:
-    return derived.tidy(expr) if size(expr) <= _LONGEST_TIDIED else expr
+@shared
+def _cases_to_come(derived: Derivation) -> Amounts | None:
+    """For one individual of each class, where classes feed each other and infections are alike."""
+    found, linear, names = generations(derived), named_linearisation(derived), derived.names
+    flow = Flow.of(linear.transfers, linear.classes)
+    if found is None or len(found.channels) > 1 or max(map(len, flow.cycles())) == 1:
+        return None
+
+    def call(x: sp.Symbol, cases: sp.Expr) -> sp.Expr:
+        meaning = f"the number of infections that one {x} has still to cause"
+        return names.name(names.label("future", x), cases, meaning, Depth.TIME)
+
+    return settle(names, flow.reversed(), found.rates[0], call)
+
+
+def _slope_along_the_flow(derived: Derivation, p: sp.Symbol, future: Amounts) -> sp.Expr:
+    """dR0/dp: each rate that changes, times the time spent at it, times the cases that it moves."""
+    found, linear = generations(derived), named_linearisation(derived)
+    assert found is not None
+    (channel,), (rates,), (times,) = found.channels, found.rates, found.times
+    terms = [rate * relative_slope(rate, p) * times.get(x, 0) for x, rate in rates.items()]
+    terms += [slope(share, p) * future.get(x, 0) for x, share in channel.shares.items()]
+    for (i, j), entry in linear.transfers.todok().items():
+        terms.append(
+            -slope(entry, p) * future.get(linear.classes[i], 0) * times.get(linear.classes[j], 0)
+        )
+    return sp.Add(*terms)
 
 
 @shared
@@ -206,9 +262,9 @@ def numerical_elasticities(derived: Derivation, point: Point) -> dict[sp.Symbol,
         weighted = zip((linear.new, linear.transfers), slopes, (1, -radius), strict=True)
         for matrix, own, weight in weighted:
             places = list(matrix.todok())
-            for (k, column), slope in own.todok().items():
+            for (k, column), rise in own.todok().items():
                 i, j = places[k]
-                totals[parameters[column]] += weight * left[i] * value(slope) * right[j]
+                totals[parameters[column]] += weight * left[i] * value(rise) * right[j]
         return {p: value(p) * total / scale for p, total in totals.items()}
 
     return derived.remember(("elasticities", mp.dps, frozenset(point.items())), compute)

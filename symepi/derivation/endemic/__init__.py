@@ -1,3 +1,3 @@
 """The steady states with infection."""
 
-TOPICS = ("equilibria", "strains")
+TOPICS = ("equilibria", "descartes", "strains")

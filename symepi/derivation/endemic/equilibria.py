@@ -8,19 +8,31 @@ from dataclasses import replace
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Point, Undefined
-from symepi.algebra.numeric.roots import most_sign_changes
 from symepi.algebra.rational.surds import collected
+from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points
+from symepi.derivation.endemic.short import (
+    ShortState,
+    amount_formula,
+    at_state,
+    is_plain,
+    short_state,
+)
 from symepi.derivation.endemic.state import Endemic, decay_rate, endemic, has_rivals, states_at
 from symepi.derivation.endemic.steady import FixedPoint, infected_classes, steady_equations
+from symepi.derivation.endemic.threshold_factor import said, thresholds_of
 from symepi.derivation.kinetics.dynamics import frozen_drift, frozen_note, put
+from symepi.derivation.kinetics.named import in_forces
+from symepi.derivation.naming.name import Name, formula_of
+from symepi.derivation.naming.table import PLAIN
 from symepi.derivation.quantity import (
     Formula,
     Prose,
     Quantity,
     Step,
     all_hold,
+    in_names,
     in_powers,
     listed,
     some,
@@ -34,6 +46,7 @@ from symepi.notation.symbols import Label
 TITLE = "Fixed points"
 ORDER = 50
 
+_LONGEST_COLLECTED = 300
 _MOST_WRITTEN = 24  # equations or amounts
 
 
@@ -48,84 +61,81 @@ def _kind(derived: Derivation, point: FixedPoint) -> str:
     return f"an endemic {shape}" if sick else f"a disease-free {shape}"
 
 
+@shared
+def brief_conditions(derived: Derivation, point: FixedPoint) -> tuple[sp.Basic, ...]:
+    """Its conditions in names; or as they are, if they are few and short."""
+    outline = point.outline
+    if outline is None or not point.conditions or sum(map(size, point.conditions)) <= PLAIN:
+        return point.conditions
+    thresholds = thresholds_of(derived, outline.gaps)
+    further = (derived.names.folded(c) for c in point.conditions if c not in point.outlined)
+    return (*dict.fromkeys(said(derived, c, thresholds) for c in outline.conditions), *further)
+
+
 def _describe(derived: Derivation, points: list[FixedPoint], number: int) -> Iterator[Step]:
     point, star = points[number - 1], derived.notation.marked
     free = {x: star(x) for x in point.free}
     prose: Prose = (f"Fixed point {number} is {_kind(derived, point)}",)
     if free:
         prose += (", with ", *some(free.values()), " free")
-    conditions = [condition.xreplace(free) for condition in point.conditions]
-    short = sum(sp.count_ops(c) for c in conditions) < 20
+    conditions = [condition.xreplace(free) for condition in brief_conditions(derived, point)]
+    short = sum(map(size, conditions)) < 3 * PLAIN
     exists = "exists" if point.single else "can exist only"
     if conditions and short:
         prose += (f", which {exists} for ", *listed(conditions))
     elif not conditions and point.single:
         prose += (", which always exists",)
-    amounts = {star(x): v.xreplace(free) for x, v in point.coordinates.items()}
-    if len(amounts) > _MOST_WRITTEN:
-        prose += (", where the classes that are not shown are empty",)
-        amounts = {x: v for x, v in amounts.items() if v != 0}
-    if number > 1 and point.root is not None and points[number - 2].polynomial == point.polynomial:
-        yield Step(
-            *prose, ". It has the same form, with the other root:", _formula(derived, point, -1)
-        )
+    state = short_state(derived, point) if point.root or not is_plain(point) else None
+    if number > 1 and state and point.root and points[number - 2].polynomial == point.polynomial:
+        other = Formula(point.root, formula_of(state.root))
+        yield Step(*prose, ". It has the same form, with the other root:", other)
     else:
-        yield Step(*prose, ":", *(Formula(x, v) for x, v in amounts.items() if x != v))
-        twins = [other for other in points if other.polynomial == point.polynomial]
-        yield from _root_steps(derived, point, len(twins)) if point.root is not None else ()
+        amounts = _amounts(derived, point, state)
+        if len(amounts) > _MOST_WRITTEN:
+            prose += (", where the classes that are not shown are empty",)
+            amounts = [formula for formula in amounts if formula.sides[-1] != 0]
+        yield Step(*prose, ":", *amounts)
+        if state and point.root and point.outline:
+            yield Step(
+                "Here ",
+                state.root,
+                " is a root of",
+                in_powers(point.outline.polynomial, state.root),
+            )
     if not short:
         yield Step(f"It {exists} where", *map(Formula, conditions))
 
 
-def _coefficient_labels(derived: Derivation, point: FixedPoint) -> list[Label]:
-    letter = next((x for x in "caA" if not derived.notation.uses_letter(x)), "c")
-    return [derived.notation.label(f"{letter}_{k}") for k in reversed(range(len(point.polynomial)))]
-
-
-def _formula(derived: Derivation, point: FixedPoint, sign: int) -> Formula:
-    a, b, c = _coefficient_labels(derived, point)
-    if derived.region.sign(point.polynomial[0]) != 1 or sign == 0:
-        return Formula(point.root, point.formula)
-    return Formula(point.root, (sign * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a))
-
-
-def _root_steps(derived: Derivation, point: FixedPoint, twins: int) -> Iterator[Step]:
-    """The polynomial with named coefficients, and what their signs say of its positive roots."""
-    labels, region = _coefficient_labels(derived, point), derived.region
-    named = (Formula(label, c) for label, c in zip(labels, point.polynomial, strict=True))
-    yield Step("Here ", point.root, " is a root of", in_powers(labels, point.root), *named)
-    rising = region.sign(point.polynomial[0]) == 1
-    crossing = sp.Lt(labels[-1], 0)
-    if twins == 2 and rising:
-        a, b, c = labels
-        yield Step(
-            "It has one positive root where ", crossing, "; two where ", sp.Gt(c, 0), ", ",
-            sp.Lt(b, 0), " and ", sp.Gt(b**2, 4 * a * c), "; and otherwise none. This state has",
-            _formula(derived, point, 1),
-        )  # fmt: skip
-    elif point.formula is not None:
-        alone = rising and all(
-            region.sign(v) == 1 for v in point.coordinates.values() if v.has(point.root)
-        )
-        count = ("It has one positive root where ", crossing, ", and no other gives a state:")
-        yield Step(*(count if alone else ("namely",)), _formula(derived, point, int(alone)))
-    elif point.single:
-        yield Step("By Descartes' rule of signs, it has one positive root where the state exists.")
+def _amounts(derived: Derivation, point: FixedPoint, state: ShortState | None) -> list[Formula]:
+    star, free = derived.notation.marked, {x: derived.notation.marked(x) for x in point.free}
+    if state is None:
+        amounts = {
+            star(x): derived.names.own(v).xreplace(free) for x, v in point.coordinates.items()
+        }
     else:
-        most = most_sign_changes(point.polynomial, region)
-        odd = (", and an odd number exactly where ", crossing) if rising else ()
-        yield Step(
-            f"By Descartes' rule of signs it has at most {most} positive roots", *odd,
-            ". Each one that leaves no amount negative gives a fixed point.",
-        )  # fmt: skip
+        amounts = {
+            derived.names.marked(x, *state.mark): _brief(derived, point, x)
+            for x in point.coordinates
+        }
+    return [Formula(x, v) for x, v in amounts.items() if x.name != getattr(v, "name", None)]
 
 
-def _method(points: list[FixedPoint]) -> Step:
+def _brief(derived: Derivation, point: FixedPoint, x: sp.Symbol) -> sp.Expr | None:
+    state = short_state(derived, point) if point.root or not is_plain(point) else None
+    if state is None:
+        return None
+    if is_plain(point) and state.root is not None:
+        return derived.names.own(point.coordinates[x]).xreplace({point.root: state.root})
+    return amount_formula(state, x)
+
+
+def _method(derived: Derivation, points: list[FixedPoint]) -> Step:
     noun = "solution" if all(point.single for point in points) else "set"
     count = {0: f"no {noun}", 1: f"one {noun}"}.get(len(points), f"{len(points)} {noun}s")
     prose: Prose = ("Set the drift to zero at the conserved totals. ",)
-    if any(point.root is not None for point in points) and points[0].forces:
-        given = (u if x.is_Symbol else sp.Eq(u, x, evaluate=False) for u, x in points[0].forces)
+    if any(point.root or not is_plain(point) for point in points) and points[0].forces:
+        forces = ((u, formula_of(derived.names.own(force))) for u, force in points[0].forces)
+        given = (u if x.is_Symbol else sp.Eq(u, x, evaluate=False) for u, x in forces)
         prose += (
             "The equations are linear once the force of infection is fixed by ", *listed(given),
             ", so one equation is left for each such unknown. ",
@@ -140,13 +150,17 @@ def all_fixed_points(derived: Derivation) -> Quantity:
     points = fixed_points(derived)
     if points is None:
         equations = steady_equations(derived)
-        shown = [Formula(gap, 0) for gap in equations] if len(equations) <= _MOST_WRITTEN else []
+        shown = (
+            [Formula(derived.names.own(gap), 0) for gap in equations]
+            if len(equations) <= _MOST_WRITTEN
+            else []
+        )
         ending = (
             "They solve" if shown else "They are the zeros of the drift at the conserved totals."
         )
         steps = [Step(f"No closed form was found for the fixed points. {ending}", *shown)]
     else:
-        steps = [_method(points)]
+        steps = [_method(derived, points)]
         steps += [step for n in range(len(points)) for step in _describe(derived, points, n + 1)]
         absent = [x for x in derived.model.classes if any(x not in p.coordinates for p in points)]
         if absent:
@@ -189,11 +203,15 @@ def endemic_count(derived: Derivation) -> Quantity:
         for p in points
     )
     rates = derived.model.rate_parameters if has_rivals(points) else ()
+    cases = [(1, sp.And(*brief_conditions(derived, p))) for p in points]
+    brief = sp.Add(*(sp.Piecewise(case, (0, True), evaluate=False) for case in cases))
+    is_known = all(point.single for point in points)
     words = "the number of fixed points above that exist and hold infection"
     return Quantity(
         "number of fixed points with infection",
         label,
-        sp.Add(*ones) if all(point.single for point in points) else None,
+        sp.Add(*ones) if is_known else None,
+        brief=brief if is_known and all(point.conditions for point in points) else None,
         equations=(Formula(label, Label(words, rf"\text{{{words}}}")),),
         notes=frozen_note(derived),
         steps=(Step("The number of fixed points with infection is"),),
@@ -219,27 +237,38 @@ def polynomial_coefficient(derived: Derivation, k: int) -> Quantity:
             if point.polynomial
             else "the endemic state was not reduced to a polynomial of degree two or more"
         )
-    return Quantity(
+    assert point.outline is not None
+    name = point.outline.polynomial[-1 - k]
+    quantity = Quantity(
         f"coefficient of power {k} in the polynomial of the endemic state",
-        _coefficient_labels(derived, point)[-1 - k],
-        point.polynomial[-1 - k],
+        Label(name.name, name.tex)
+        if isinstance(name, Name)
+        else derived.names.label("coefficient", k),
         notes=(("The polynomial is in ", point.root, ", and is fixed only up to a factor."),),
     )
+    return in_names(derived.names, quantity, formula_of(name) if k else name, formula_of(name))
 
 
 def amount_at(derived: Derivation, state: Endemic, x: sp.Symbol, meaning: str) -> Quantity:
-    if x not in state.point.coordinates:
-        growing = state.point.at(frozen_drift(derived)[x]) != 0
+    point = state.point
+    if x not in point.coordinates:
+        growing = point.at(frozen_drift(derived)[x]) != 0
         why = "it grows without bound" if growing else "it depends on the history"
         raise NotDerivable(f"{x} has no steady value: nothing leaves it, and {why}")
-    quantity = state.quantity(meaning, derived.notation.marked(x), state.point.coordinates[x])
-    return _shortened(derived, quantity)
+    quantity = state.quantity(meaning, derived.notation.marked(x), point.coordinates[x])
+    return shortened(derived, point, quantity, _brief(derived, point, x))
 
 
-def _shortened(derived: Derivation, quantity: Quantity) -> Quantity:
+def shortened(
+    derived: Derivation, point: FixedPoint, quantity: Quantity, brief: sp.Expr | None
+) -> Quantity:
+    """A quantity at a steady state, with its formula and its conditions in names."""
     expr = quantity.expr
-    shorter = None if expr is None else derived.attempt(lambda: collected(expr, derived.region))
-    return quantity if shorter is None else replace(quantity, expr=shorter)
+    if expr is not None and point.is_compact and size(expr) <= _LONGEST_COLLECTED:
+        expr = derived.attempt(lambda: collected(quantity.expr, derived.region)) or expr
+    return replace(
+        quantity, expr=expr, brief=brief, brief_conditions=brief_conditions(derived, point)
+    )
 
 
 @provides("fixed_point.{n}.{class}", listing=lambda derived: [])
@@ -273,7 +302,20 @@ def endemic_amount(derived: Derivation, x: sp.Symbol) -> Quantity:
 @provides("endemic.incidence")
 def endemic_incidence(derived: Derivation) -> Quantity:
     state = endemic(derived)
-    form = derived.tidy(state.point.at(put(incidence_of(derived), {TIME: sp.S.Zero})))
+    cases, point = put(incidence_of(derived), {TIME: sp.S.Zero}), state.point
     label = derived.notation.marked(derived.notation.label("f"))
-    quantity = state.quantity("incidence at the endemic state", label, form)
-    return replace(_shortened(derived, quantity), steps=(Step("There the incidence is"),))
+    step = Step("There the incidence is")
+    if is_plain(point):
+        quantity = state.quantity(
+            "incidence at the endemic state", label, derived.tidy(point.at(cases))
+        )
+        named = point.root and at_state(derived, point, derived.names.own(cases))
+        return replace(shortened(derived, point, quantity, named), steps=(step,))
+    brief = at_state(derived, point, derived.names.neat(in_forces(derived, cases)))
+    quantity = state.quantity("incidence at the endemic state", label, point.at(cases))
+    quantity = replace(shortened(derived, point, quantity, brief), steps=(step,))
+    return (
+        quantity
+        if brief is None or quantity.expr is None
+        else in_names(derived.names, quantity, brief)
+    )

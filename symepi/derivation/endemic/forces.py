@@ -1,37 +1,25 @@
-"""Steady states through the force of infection.
-
-Once each force of infection is given, the other equations are linear in the classes. Their
-solution, put back into the definitions of the forces, leaves one equation for each force.
-"""
+"""The forces of infection: the few quantities that, once given, leave the drift linear."""
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 
-from symepi.algebra.budget import TooHard
-from symepi.algebra.matrices.linear import derivative, eliminate_with_pivots, jacobian, sparse_rows
-from symepi.algebra.rational.field import Field, Ratio, at_most, coefficients, factors
-from symepi.algebra.rational.systems import Branch, solve_system
-from symepi.algebra.rational.tidy import factor, factored
-from symepi.algebra.signs.region import Region
-from symepi.algebra.signs.zero import vanishes_numerically
+from symepi.algebra.matrices.linear import jacobian
+from symepi.algebra.rational.tidy import factor, terms
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.steady import (
     Absent,
-    balance,
     infected_classes,
     rates_without,
     removed_classes,
 )
-from symepi.derivation.kinetics.dynamics import Vector, active_classes, put
+from symepi.derivation.kinetics.dynamics import Vector
 from symepi.model.reaction import vanishes
 from symepi.notation.symbols import Label
 
 _MOST_FORCES = 3
-_LONGEST_EXPANDED = 500  # terms
 
 
 @dataclass(frozen=True)
@@ -52,9 +40,42 @@ def find_forces(derived: Derivation, absent: Absent) -> Forces | None:
             return None
         for x, amount in change.items():
             parts[x].append(amount * linear)
+    every = [term for part in parts.values() for term in part]
+    scales = {u: _scale(derived, u, force, every) for u, force in forces.items()}
+    forces = {
+        u: force if scales[u] == 1 else derived.tidy(force * scales[u])
+        for u, force in forces.items()
+    }
     labels = _labels(derived, forces)
-    drift = {x: sp.Add(*part).xreplace(labels) for x, part in parts.items()}
+    rules = {u: labels[u] / scales[u] for u in forces}
+    drift = {x: sp.Add(*part).xreplace(rules) for x, part in parts.items()}
     return Forces({labels[u]: force for u, force in forces.items()}, drift) if forces else None
+
+
+def _scale(derived: Derivation, u: sp.Dummy, force: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
+    """The factor that makes a force the author's own; or else rids it of one route's share."""
+    if force.is_Symbol:
+        return sp.S.One
+    for own in derived.model.definitions.values():
+        multiple = _multiple(derived, own, force)
+        if multiple is not None and derived.region.sign(multiple) == 1:
+            return multiple
+    below = (
+        sp.denom(term.as_independent(*derived.model.classes)[0]) for term in parts if term.has(u)
+    )
+    shares = {f for d in below for f in sp.Mul.make_args(d)} & set(sp.Mul.make_args(force))
+    return 1 / sp.Mul(*shares)
+
+
+def _multiple(derived: Derivation, expr: sp.Expr, force: sp.Expr) -> sp.Expr | None:
+    """Their ratio, if it is free of the classes."""
+    classes = set(derived.model.classes)
+    if classes & expr.free_symbols != classes & force.free_symbols:
+        return None
+    if not derived.names.samples.is_free_of(expr / force, classes):
+        return None
+    multiple = factor(expr / force, derived.region)
+    return multiple if classes.isdisjoint(multiple.free_symbols) else None
 
 
 def _merged(derived: Derivation, absent: Absent) -> list[tuple[dict[sp.Symbol, int], sp.Expr]]:
@@ -84,25 +105,36 @@ def _linearised(
     if not carriers:
         return None
     x = min(carriers, key=lambda x: x in infected)
+    steady = [t for t in terms(rate) if classes.isdisjoint((t / x).free_symbols)]
+    if steady and x in infected and len(steady) < len(terms(rate)):  # progression, and reinfection
+        rest = _linearised(derived, change, sp.Add(*terms(rate)) - sp.Add(*steady), forces)
+        return None if rest is None else sp.Add(*steady, rest)
     force = _per_head(derived, rate, x)
     if classes.isdisjoint(force.free_symbols):
         return x * force
     contagious = vanishes(force, infected) or (x not in infected and force.has(*infected))
     if infected and not contagious:
-        return None
+        return _crowded(derived, x, force, forces)
     for unknown, known in forces.items():
-        if vanishes_numerically(
-            jacobian([force / known], derived.model.classes).values(), derived.region, 1
-        ):
-            multiple = factor(force / known, derived.region)
-            if classes.isdisjoint(multiple.free_symbols):
-                return x * multiple * unknown
+        if (multiple := _multiple(derived, force, known)) is not None:
+            return x * multiple * unknown
     if derived.region.sign(force) != 1:
         return None
     multiple, core = force.as_independent(*classes, as_Add=False)
     unknown = sp.Dummy()
     forces[unknown] = core if core.is_Symbol else force
     return x * unknown * (multiple if core.is_Symbol else 1)
+
+
+def _crowded(
+    derived: Derivation, x: sp.Symbol, each: sp.Expr, forces: dict[sp.Dummy, sp.Expr]
+) -> sp.Expr | None:
+    """A rate for each individual that depends on its own class alone, as limited treatment does."""
+    if x not in infected_classes(derived) or each.free_symbols & set(derived.model.classes) != {x}:
+        return None
+    unknown = next((u for u, force in forces.items() if force == x), None) or sp.Dummy()
+    forces[unknown] = x
+    return x * each.xreplace({x: unknown})
 
 
 def _per_head(derived: Derivation, rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -115,106 +147,12 @@ def _per_head(derived: Derivation, rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 def _labels(derived: Derivation, forces: dict[sp.Dummy, sp.Expr]) -> dict[sp.Dummy, Label]:
     notation, compound = derived.notation, [u for u, force in forces.items() if not force.is_Symbol]
-    names = {u: "lambda" + f"_{k}" * (len(compound) > 1) for k, u in enumerate(compound, 1)}
-    return {
-        u: notation.marked(notation.label(names[u]) if u in names else force)
-        for u, force in forces.items()
+    own = {
+        u: name
+        for u in compound
+        for name, expr in derived.model.definitions.items()
+        if _multiple(derived, expr, forces[u]) == 1
     }
-
-
-def solve_by_forces(derived: Derivation, forces: Forces, absent: Absent) -> list[Branch] | None:
-    """Every steady state. None if the linear equations can be singular, which would hide some."""
-    region, unknowns = derived.region, list(forces.definitions)
-    classes = [x for x in active_classes(derived) if x not in absent]
-    equations = balance(derived, forces.drift, absent)
-    field = Field([*equations, *unknowns, *forces.definitions.values()])
-    rows = sparse_rows(jacobian(equations, classes))
-    for row, equation in zip(rows, equations, strict=True):
-        row[-1] = put(equation, dict.fromkeys(classes, sp.S.Zero))
-    try:
-        amounts, pivots = eliminate_with_pivots(
-            field, [{j: field.of(entry) for j, entry in row.items()} for row in rows], len(classes)
-        )
-    except ZeroDivisionError:
-        return None
-    if not any(amounts) or not _is_regular(derived, field, pivots, unknowns):
-        return None
-    state = {x: factored(field, r, region) for x, r in zip(classes, amounts, strict=True)}
-
-    def completed(branch: Branch) -> Branch:
-        values = {x: factor(amount.xreplace(branch.values), region) for x, amount in state.items()}
-        own = {x: branch.values[u] for u, x in forces.definitions.items() if x.is_Symbol}
-        return replace(branch, values=values | own)
-
-    if len(unknowns) == 1:
-        branches = _solve_one(derived, unknowns[0], forces.definitions[unknowns[0]], state)
-    else:
-        gaps = [unknown - put(force, state) for unknown, force in forces.definitions.items()]
-        branches = solve_system(gaps, unknowns, region)
-    return None if any(branch.free for branch in branches) else list(map(completed, branches))
-
-
-def _solve_one(derived: Derivation, unknown: Label, force: sp.Expr, state: Vector) -> list[Branch]:
-    """The equation of a single force. If it is long, the parts without the force stay whole."""
-    region, names = derived.region, dict[sp.Expr, sp.Dummy]()
-    try:
-        with at_most(_LONGEST_EXPANDED):
-            response = put(force, state)
-            branches = solve_system([unknown - response], [unknown], region)
-    except TooHard:
-        response = _abbreviated(put(force, state), unknown, names, region)
-        branches = solve_system([unknown - response], [unknown], region)
-    # If each unit of force returns less than the one before, the two balance once at most.
-    rooted = any(branch.root for branch in branches)
-    unique = rooted and region.sign(derivative(response / unknown, unknown)) == -1
-    meanings = {name: expr for expr, name in names.items()}
-    return [
-        replace(
-            branch,
-            values={unknown: branch.values[unknown].xreplace(meanings)},
-            polynomial=tuple(c.xreplace(meanings) for c in branch.polynomial),
-            unique=unique,
-        )
-        for branch in branches
-    ]
-
-
-def _abbreviated(
-    expr: sp.Expr, unknown: Label, names: dict[sp.Expr, sp.Dummy], region: Region
-) -> sp.Expr:
-    """With a name for each positive part that is free of the unknown, which is added to `names`."""
-    if expr.is_Atom or (not expr.has(unknown) and region.sign(expr) != 1):
-        return expr
-    if not expr.has(unknown):
-        return names.setdefault(expr, sp.Dummy(f"k{len(names):03}"))
-    if expr.is_Add and expr.is_polynomial(unknown):
-        field = Field([expr])
-        ratio = field.of(expr)
-        powers = coefficients(ratio.num, field.index[unknown])
-        parts = (factored(field, Ratio(c) / Ratio(ratio.den), region) for c in powers)
-        return sp.Add(
-            *(_abbreviated(c, unknown, names, region) * unknown**k for k, c in enumerate(parts))
-        )
-    if expr.is_Add or expr.is_Mul:
-        free, bound = expr.as_independent(unknown, as_Add=expr.is_Add)
-        args = (free, *expr.func.make_args(bound))
-    else:
-        args = expr.args
-    return expr.func(*(_abbreviated(arg, unknown, names, region) for arg in args))
-
-
-def _is_regular(
-    derived: Derivation, field: Field, pivots: list[Ratio], unknowns: list[Label]
-) -> bool:
-    """Whether the determinant keeps its sign for all forces, zero ones included."""
-    determinant = field.one
-    for pivot in pivots:
-        determinant = determinant * pivot
-    indices = [field.index[unknown] for unknown in unknowns]
-    faces = [face for k in range(len(indices) + 1) for face in itertools.combinations(indices, k)]
-    for part, _ in factors(determinant.num)[1]:
-        if any(part.degrees()[i] > 0 for i in indices):
-            on_faces = (field.expanded(part.subs(dict.fromkeys(face, 0))) for face in faces)
-            if {derived.region.sign(value) for value in on_faces} not in ({1}, {-1}):
-                return False
-    return True
+    numbered = {u: [k] * (len(compound) > 1) for k, u in enumerate(compound, 1)}
+    fresh = {u: derived.names.label("force", *index) for u, index in numbered.items()}
+    return {u: notation.marked((fresh | own).get(u, force)) for u, force in forces.items()}

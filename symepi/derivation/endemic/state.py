@@ -13,12 +13,14 @@ from symepi.algebra.matrices.linear import jacobian
 from symepi.algebra.matrices.spectral import abscissa
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
 from symepi.algebra.numeric.precision import mp
+from symepi.algebra.rational.tidy import atoms
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points, steady_states
 from symepi.derivation.endemic.steady import (
     Absent,
     FixedPoint,
     Numbers,
+    has_labels,
     infected_classes,
     removed_classes,
 )
@@ -104,11 +106,11 @@ class Endemic:
             meaning,
             label,
             closed,
-            equations=(*own, *defining) if form.has(Label) else (),
+            equations=(*own, *defining) if has_labels(form) else (),
             conditions=point.conditions,
             notes=self.notes,
             numeric=numeric,
-            needs=point.symbols | {s for s in form.free_symbols if not isinstance(s, Label)},
+            needs=point.symbols | {s for s in atoms(form) if not isinstance(s, Label)},
             guard=None if point.single or closed is None else self.locate,
         )
 
@@ -225,13 +227,12 @@ def _unsolved(derived: Derivation, absent: Absent) -> FixedPoint:
 def _upper_root(derived: Derivation, pair: list[FixedPoint], prevalence: sp.Expr) -> FixedPoint:
     """The larger root of a quadratic, if it measures infection and gives a state whenever the
     smaller one does; and else the bare equation."""
-    upper, region = pair[0], derived.region
+    upper, region = pair[0], derived.names.region
     measures = [label for label, _ in upper.forces]
     measures += [derived.notation.marked(x) for x in prevalence.free_symbols]
-    feasible = all(
-        region.sign(v) in (0, 1) for v in upper.coordinates.values() if v.has(upper.root)
-    )
-    if upper.root in measures and feasible and region.sign(upper.polynomial[0]):
+    outline = upper.outline
+    assert outline is not None
+    if upper.root in measures and outline.feasible and region.sign(outline.polynomial[0]):
         return upper
     return replace(upper, formula=None, conditions=(), single=False)
 

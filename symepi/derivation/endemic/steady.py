@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Number, Point, evaluator
 from symepi.algebra.numeric.roots import real_roots
+from symepi.algebra.rational.tidy import atoms, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import (
     Law,
@@ -20,6 +21,8 @@ from symepi.derivation.kinetics.dynamics import (
     laws,
     put,
 )
+from symepi.derivation.naming.flows import Channel
+from symepi.derivation.naming.name import replaced
 from symepi.derivation.quantity import Formula, in_powers
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import infection
@@ -28,9 +31,47 @@ from symepi.errors import NotDerivable
 from symepi.model.reaction import vanishes
 from symepi.notation.symbols import Label
 
+_LONGEST_COMPACT = 600
+
 Numbers = dict[sp.Symbol, Number]
 #: Classes that are held empty.
 Absent = frozenset[sp.Symbol]
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A solution of the steady equations, in named quantities."""
+
+    #: Each amount: in the forces, the `entries`, the root, and the classes before it.
+    rules: Vector
+    free: tuple[sp.Symbol, ...] = ()
+    #: Each force as an expression in the classes, and its value here.
+    forces: Mapping[Label, sp.Expr] = field(default_factory=dict)
+    levels: Vector = field(default_factory=dict)
+    #: The ways into the classes on which no force acts, each with a symbol for its rate.
+    entries: Mapping[sp.Symbol, Channel] = field(default_factory=dict)
+    #: What vanishes where faint forces just renew themselves. None without forces.
+    gaps: tuple[sp.Expr, ...] | None = None
+    root: Label | None = None
+    polynomial: tuple[sp.Expr, ...] = ()
+    formula: sp.Expr | None = None
+    conditions: tuple[sp.Basic, ...] = ()
+    #: Whether the polynomial is known to have at most one positive root.
+    unique: bool = False
+    #: Whether every positive root gives a state.
+    feasible: bool = False
+
+    @cached_property
+    def amounts(self) -> Vector:
+        """Each amount in the forces and the root alone."""
+        found: Vector = {}
+        own = {x: u for u, x in self.forces.items() if x.is_Symbol}
+        empty = {u: level for u, level in self.levels.items() if level == 0}
+        for x, rule in self.rules.items():
+            rates = {e: replaced(c.rate, found) for e, c in self.entries.items() if rule.has(e)}
+            whole = own.get(x, replaced(rule, found | rates))
+            found[x] = replaced(whole, empty)
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +95,28 @@ class FixedPoint:
     solver: Callable[[Point], Numbers] | None = None
     #: Whether it is exactly one state wherever its conditions hold. Else it may be none or several.
     single: bool = True
-    #: The forces of infection through which it was found, each as an expression in the classes.
-    forces: tuple[tuple[Label, sp.Expr], ...] = ()
     #: A further condition on a solution, which has no closed form, and the parameters it reads.
     test: Callable[[Numbers], bool] | None = None
     tested: frozenset[sp.Symbol] = frozenset()
+    #: The same state in named quantities, and those of the conditions that it says too.
+    outline: Outline | None = None
+    outlined: tuple[sp.Basic, ...] = ()
+
+    @property
+    def forces(self) -> tuple[tuple[Label, sp.Expr], ...]:
+        """The forces of infection through which it was found, as expressions in the classes."""
+        return tuple(self.outline.forces.items()) if self.outline else ()
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether further algebra in the model's own symbols has any chance."""
+        return sum(map(size, (*self.coordinates.values(), *self.polynomial))) <= _LONGEST_COMPACT
 
     @cached_property
     def symbols(self) -> frozenset[sp.Symbol]:
         """The parameters on which it depends."""
         exprs = (*self.coordinates.values(), *self.polynomial, *self.unsolved)
-        found = self.tested.union(*(expr.free_symbols for expr in exprs))
+        found = self.tested.union(*map(atoms, exprs))
         return frozenset(s for s in found if not isinstance(s, Label) and s not in self.free)
 
     @property
@@ -82,7 +134,7 @@ class FixedPoint:
         """A result of `at` in the parameters alone, or None if there is no closed form."""
         if self.formula is not None:
             expr = expr.xreplace({self.root: self.formula})
-        return None if expr.has(Label) else expr
+        return None if has_labels(expr) else expr
 
     def solutions(self, point: Point) -> list[Numbers]:
         """The point, extended by the unknowns' values, for each non-negative solution."""
@@ -99,6 +151,11 @@ class FixedPoint:
             if all(amount >= 0 for amount in map(evaluator(extended), self.coordinates.values())):
                 found.append(extended)
         return list(filter(self.test, found)) if self.test else found
+
+
+def has_labels(expr: sp.Basic) -> bool:
+    parts = expr.values() if isinstance(expr, sp.MatrixBase) else [expr]
+    return any(isinstance(symbol, Label) for part in parts for symbol in atoms(part))
 
 
 @shared

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,11 +18,9 @@ from symepi.algebra.rational.tidy import factored, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.linearisation import (
     Linearisation,
-    Routes,
     infection_ends,
     linearisation,
     next_generation_matrix,
-    routes,
 )
 from symepi.derivation.quantity import Formula, Prose, Quantity, in_powers
 from symepi.errors import NotDerivable, SelfCheckError
@@ -189,27 +186,3 @@ def subcritical(derived: Derivation) -> list[sp.Expr] | None:
     except NotDerivable:
         ends = []
     return [*ends, *(minor for m in matrices for minor in leading_minors(m, derived.region))]
-
-
-def named_routes(derived: Derivation) -> tuple[list[Formula], Routes]:
-    """The terms of K with a name for each rate of leaving a class, and what the names stand for."""
-    linear = linearisation(derived)
-    names = dict(_exit_rates(derived, linear))
-    transfers = sp.SparseMatrix(linear.transfers)
-    for i in range(transfers.rows):
-        transfers[i, i] = names.get(transfers[i, i], transfers[i, i])
-    parts = routes(derived, linear, transfers)
-    used = set().union(*(term.free_symbols for terms in parts.values() for term in terms.values()))
-    return [Formula(name, rate) for rate, name in names.items() if name in used], parts
-
-
-def _exit_rates(derived: Derivation, linear: Linearisation) -> Iterator[tuple[sp.Expr, sp.Symbol]]:
-    """The diagonal entries of V that are sums, under the author's own names if there are any."""
-    own = {expr: name for name, expr in derived.model.definitions.items()}
-    letter = next((k for k in "kqu" if not derived.notation.uses_letter(k)), "k")
-    seen = set()
-    for i, x in enumerate(linear.classes):
-        rate = linear.transfers[i, i]
-        if rate.is_Add and rate not in seen:
-            seen.add(rate)
-            yield rate, own.get(rate) or derived.notation.indexed(letter, letter, x)

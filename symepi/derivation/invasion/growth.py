@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import sympy as sp
 
 from symepi.algebra.matrices.linear import blocks, diagonal_blocks, solve, sparse_rows
@@ -15,9 +17,13 @@ from symepi.algebra.matrices.spectral import (
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
 from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import size
+from symepi.algebra.signs.region import Region
 from symepi.derivation.derivation import Derivation, shared
-from symepi.derivation.invasion.linearisation import linearisation, offspring_matrix, slopes
+from symepi.derivation.invasion.linearisation import linearisation, routes, slopes, summed
+from symepi.derivation.invasion.named import named_linearisation
 from symepi.derivation.kinetics.dynamics import frozen_drift, frozen_note
+from symepi.derivation.naming.name import formula_of, opened, replaced
+from symepi.derivation.naming.table import PLAIN
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, some
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import incidence_of, infection
@@ -89,21 +95,19 @@ def linear_equations(derived: Derivation) -> Quantity:
 def growth_rate(derived: Derivation) -> Quantity:
     linear, alpha = linearisation(derived), alpha_label(derived)
     matrix, region = linear.matrix, derived.region.given(*linear.conditions)
-
-    def closed_form() -> sp.Expr | None:
-        roots = [perron_root(square, region) for _, square in diagonal_blocks(matrix)]
-        return None if None in roots else largest(roots, region)
-
-    expr = derived.attempt(closed_form, 2_000) if linear.cooperative or matrix.rows == 1 else None
+    solvable = linear.cooperative or matrix.rows == 1
+    expr = derived.attempt(lambda: _largest_root(matrix, region), 2_000) if solvable else None
     if expr is not None and region.sign(expr) != 0 and not is_leading(expr, matrix, region):
         raise SelfCheckError("The growth rate failed the check against the numerical eigenvalues.")
     block = Label("J_inf", r"J_{\mathrm{inf}}")
     equation = _characteristic_equation(derived) if expr is None else None
+    name = _name_of(derived, expr)
     determinant = Label(f"det({alpha} - J_inf)", rf"\det({alpha.tex} - {block.tex})")
     step = Step(
         "While infection is rare, ", *some(linear.classes), " evolve apart from the rest. "
         "Infection then grows like ", Label(f"exp({alpha} t)", f"e^{{{alpha.tex} t}}"), ", where ",
-        alpha, " is the eigenvalue with the largest real part of", Formula(block, matrix),
+        alpha, " is the eigenvalue with the largest real part of",
+        Formula(block, matrix if name is None else named_linearisation(derived).matrix),
     )  # fmt: skip
     root = "largest real root" if linear.cooperative else "largest real part of a root"
     notes: list[Prose] = [(alpha, f" is the {root} of this equation.")] * (expr is None)
@@ -117,19 +121,55 @@ def growth_rate(derived: Derivation) -> Quantity:
         conditions=linear.conditions,
         notes=(*linear.notes, *notes),
         steps=(step,),
-        numeric=lambda point: abscissa(evaluate_matrix(matrix, point)),
+        numeric=lambda point: _leading(derived, point),
         needs=linear.symbols,
+        brief=None if name is None else formula_of(name),
     )
 
 
+def _leading(derived: Derivation, point: Point) -> Number:
+    return abscissa(evaluate_matrix(linearisation(derived).matrix, point))
+
+
+def growth_name(derived: Derivation) -> sp.Expr | None:
+    """The name α. None if α has neither a formula nor an equation, or needs no name."""
+    return _name_of(derived, derived["growth_rate"].expr)
+
+
+@shared
+def _name_of(derived: Derivation, expr: sp.Expr | None) -> sp.Expr | None:
+    names, alpha, matrix = derived.names, alpha_label(derived), named_linearisation(derived).matrix
+    if expr is None:
+        equation = _characteristic_equation(derived)
+        if equation is None:
+            return None
+        gap, meaning = (
+            equation.sides[0] - equation.sides[1],
+            "the growth rate: the largest real root",
+        )
+        return names.root(alpha, alpha, gap, meaning, partial(_leading, derived), None)
+    if size(expr) <= 2 * PLAIN:
+        return None
+    brief = derived.attempt(lambda: _largest_root(matrix, names.region), 500)
+    if brief is None or not names.samples.agree(brief, expr):
+        brief = names.folded(expr)
+    return names.name(alpha, brief, "the growth rate")
+
+
+def _largest_root(matrix: sp.Matrix, region: Region) -> sp.Expr | None:
+    roots = [perron_root(square, region) for _, square in diagonal_blocks(matrix)]
+    return None if None in roots else largest(roots, region)
+
+
+@shared
 def _characteristic_equation(derived: Derivation) -> Formula | None:
     """The Euler-Lotka equation det(1 - K) = 0, where K counts offspring discounted at α."""
-    linear, alpha = linearisation(derived), alpha_label(derived)
+    linear, alpha = named_linearisation(derived), alpha_label(derived)
     entries = len(linear.entry_rows)
     if entries > _MOST_ENTRIES or len(blocks(linear.matrix)) != 1 or not linear.cooperative:
         return None
     shifted = linear.transfers + alpha * sp.eye(len(linear.classes))
-    discounted = derived.attempt(lambda: offspring_matrix(derived, shifted))
+    discounted = derived.attempt(lambda: summed(linear, routes(derived, linear, shifted)))
     if discounted is None:
         return None
     names = sp.Matrix(entries, entries, lambda i, j: sp.Dummy() if discounted[i, j] != 0 else 0)
@@ -148,7 +188,7 @@ def incidence(derived: Derivation) -> Quantity:
 
 def _growing_mode(derived: Derivation) -> list[sp.Expr] | None:
     """The eigenvector of α, in terms of α, with 1 in the first entry class."""
-    linear = linearisation(derived)
+    linear = named_linearisation(derived)
     matrix, first = linear.matrix, linear.entry_rows[0]
     if len(blocks(matrix)) > 1 or (len(linear.entry_rows) > 1 and matrix.rows > 6):
         return None
@@ -160,7 +200,7 @@ def _growing_mode(derived: Derivation) -> list[sp.Expr] | None:
 
 @shared
 def g_form(derived: Derivation) -> sp.Expr | None:
-    """g in terms of the parameters and of α."""
+    """g in terms of named rates and of α."""
     linear = linearisation(derived)
     cases = _cases_by_column(derived)
     distinct = set(cases.values())
@@ -176,7 +216,7 @@ def g_form(derived: Derivation) -> sp.Expr | None:
 @shared
 def _cases_by_column(derived: Derivation) -> dict[int, sp.Expr]:
     """New cases per unit time from one individual of each infective class."""
-    linear, infective = linearisation(derived), infection(derived).infective
+    linear, infective = named_linearisation(derived), infection(derived).infective
     columns = zip(linear.classes, sparse_rows(linear.new.T), strict=True)
     return {
         j: derived.tidy(sp.Add(*column.values()))
@@ -186,11 +226,11 @@ def _cases_by_column(derived: Derivation) -> dict[int, sp.Expr]:
 
 
 def with_alpha(derived: Derivation, form: sp.Expr | None) -> sp.Expr | None:
-    """A form in α, with α in closed form; None if either has none."""
+    """A form in α, in the model's own symbols; None if either has no closed form."""
     label, alpha = alpha_label(derived), derived["growth_rate"].expr
     if form is None or not form.has(label):
-        return form
-    return None if alpha is None else derived.tidy(form.xreplace({label: alpha}))
+        return None if form is None else derived.names.spelt_out(form)
+    return None if alpha is None else derived.tidy(replaced(opened(form), {label: alpha}))
 
 
 @provides("g")
@@ -203,8 +243,10 @@ def cases_per_infective(derived: Derivation) -> Quantity:
         infective, value = mp.fsum(mode[j] for j in cases), evaluator(point)
         if abs(infective) < 1e-9:
             raise Undefined("the leading mode holds no infective class")
-        return mp.fdot((value(rate), mode[j]) for j, rate in cases.items()) / infective
+        return mp.fdot((value(opened(rate)), mode[j]) for j, rate in cases.items()) / infective
 
+    alpha = growth_name(derived)
+    brief = None if form is None or alpha is None else form.xreplace({alpha_label(derived): alpha})
     ratio = Label("sum(F v)/y(v)", r"\frac{\sum_{i} (F v)_{i}}{y(v)}")
     step = Step(
         "Divide it by the infective total ", sp.Add(*infection(derived).infective),
@@ -220,4 +262,5 @@ def cases_per_infective(derived: Derivation) -> Quantity:
         steps=(step,),
         numeric=numeric,
         needs=linear.symbols,
+        brief=brief,
     )

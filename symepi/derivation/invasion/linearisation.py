@@ -229,12 +229,6 @@ def summed(linear: Linearisation, parts: Routes) -> sp.Matrix:
     return sp.ImmutableSparseMatrix(len(linear.entry_rows), len(linear.entry_rows), entries)
 
 
-def offspring_matrix(derived: Derivation, transfers: sp.Matrix) -> sp.Matrix:
-    """F times the inverse of `transfers`, on the entry rows, as sums over routes."""
-    linear = linearisation(derived)
-    return summed(linear, routes(derived, linear, transfers))
-
-
 @shared
 def generation_routes(derived: Derivation, linear: Linearisation) -> Routes | None:
     """The terms of K, or None if they are too hard."""

@@ -16,23 +16,29 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.generations import (
     Block,
     generation_blocks,
-    named_routes,
     spectral_radius,
 )
-from symepi.derivation.invasion.growth import alpha_label, g_form, with_alpha
+from symepi.derivation.invasion.growth import alpha_label, g_form, growth_name, with_alpha
 from symepi.derivation.invasion.linearisation import (
     Linearisation,
     Routes,
     generation_routes,
     linearisation,
     linearise,
-    summed,
+)
+from symepi.derivation.invasion.named import (
+    generations,
+    is_plain,
+    named_linearisation,
+    reproduction_number,
 )
 from symepi.derivation.kinetics.dynamics import drift_of
-from symepi.derivation.quantity import Formula, Quantity, Step, Terms, some
+from symepi.derivation.naming.name import formula_of, has_closed_form
+from symepi.derivation.naming.table import PLAIN
+from symepi.derivation.quantity import Formula, Quantity, Step, in_names, some
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import incidence_of, infection
-from symepi.derivation.registry import provides
+from symepi.derivation.registry import Ambiguous, provides
 from symepi.errors import NotDerivable
 from symepi.notation.printing import to_text
 from symepi.notation.symbols import Label
@@ -82,56 +88,47 @@ def _label() -> Label:
 def next_generation(derived: Derivation) -> Quantity:
     linear, meaning = linearisation(derived), "basic reproduction number, by generations"
     quantity = spectral_radius(derived, linear, meaning, _label())
+    named, number = named_linearisation(derived), reproduction_number(derived)
+    if number is None or is_plain(derived):
+        named, number = linear, None
     split = Step(
         "Split the infected block, in the order ", *some(linear.classes, ", "), ", as ",
         Label("F") - Label("V"), ": new infections, and all other transfers (van den Driessche "
         "and Watmough, 2002).",
-        Formula(Label("F"), linear.new), Formula(Label("V"), linear.transfers),
+        Formula(Label("F"), named.new), Formula(Label("V"), named.transfers),
     )  # fmt: skip
     last = Step("The spectral radius of ", _PRODUCT, " counts the cases that one case causes:")
-    return replace(quantity, steps=(split, *_structure(derived), last))
+    quantity = replace(quantity, steps=(split, *_structure(derived), last))
+    if number is None:
+        return quantity
+    if quantity.expr is None and has_closed_form(number):
+        return in_names(derived.names, quantity, formula_of(number))
+    return replace(quantity, brief=formula_of(number))
 
 
 def _structure(derived: Derivation) -> Iterator[Step]:
-    """K in named rates, and what its blocks say about its spectral radius."""
-    linear = linearisation(derived)
-    found = generation_blocks(derived, linear)
-    if not found or len(linear.classes) > _MOST_TOLD:
+    """What the channels and the blocks of K say about its spectral radius."""
+    found = generations(derived)
+    if found is None or not found.blocks:
         return
-    names, parts = named_routes(derived)
-    several = len(linear.entry_rows) > 1 or len(parts[0, 0]) > 1
-    if len(names) > 1 or (names and several):
-        yield Step("Name the total rates at which classes are left:", *names)
-    if len(linear.entry_rows) > 1:
-        entries = [linear.classes[i] for i in linear.entry_rows]
+    matrix = found.matrix
+    matrix = matrix.applyfunc(derived.names.spelt_out) if is_plain(derived) else matrix
+    if len(found.channels) > 1:
         yield Step(
-            "Only the rows and columns of ", *some(entries), ", where infections begin, matter in ",
-            _PRODUCT, ". They form", Formula(Label("K"), summed(linear, parts)),
+            "Infections begin in ", *some(c.title for c in found.channels), ". The numbers that "
+            "one of each kind causes form the part of ", _PRODUCT, " that matters:",
+            Formula(derived.names.label("matrix"), matrix),
         )  # fmt: skip
-    if len(found) > 1:
-        groups = [
-            " + ".join(linear.classes[linear.entry_rows[i]].name for i in b.rows) for b in found
-        ]
+    if len(found.blocks) > 1:
         yield Step(
-            "Infection persists separately in ", *some(groups), ", as it does in competing strains "
-            "or in hosts that do not infect each other in turn. The largest number decides.",
+            "Infection persists separately in its blocks, as it does in competing strains or in "
+            "hosts that do not infect each other in turn. The largest number decides."
+        )
+    elif len(found.routes) > 1:
+        yield Step(
+            "Each route of transmission, through ", *some(found.routes), ", adds its rate of "
+            "infection times the time spent in that class.",
         )  # fmt: skip
-    elif len(found[0].rows) == 2 and not found[0].additive:
-        a, b, c, d = (Label(f"K_{i}{j}") for i in (1, 2) for j in (1, 2))
-        root = (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
-        if len(linear.entry_rows) == 2:
-            yield Step("The larger eigenvalue of a matrix of two rows is", Formula(_label(), root))
-    elif found[0].additive:
-        terms = _by_class(linear, found[0], parts)
-        rank = "It has rank one, so its trace is its spectral radius. " * (len(found[0].rows) > 1)
-        if len(terms) > 1:
-            yield Step(
-                rank, "Each route of transmission, through ", *some(terms), ", adds its rate of "
-                "infection times the time spent in that class:",
-                Formula(_label(), Terms(tuple(terms.values()))),
-            )  # fmt: skip
-        elif rank or len(names) > 1:
-            yield Step(rank, "So", Formula(_label(), *terms.values()))
 
 
 def _by_class(linear: Linearisation, block: Block, parts: Routes) -> dict[sp.Symbol, sp.Expr]:
@@ -166,7 +163,8 @@ def _route_step(derived: Derivation) -> Step:
 
 @provides("R0.route.{class}", listing=_route_classes)
 def route(derived: Derivation, x: sp.Symbol) -> Quantity:
-    whole = derived["R0.next_generation"]
+    whole, found = derived["R0.next_generation"], generations(derived)
+    brief = found.routes.get(x) if found else None
     return Quantity(
         f"part of R0 that is transmitted by {x}",
         derived.notation.indexed("R", "R", x),
@@ -174,6 +172,7 @@ def route(derived: Derivation, x: sp.Symbol) -> Quantity:
         conditions=whole.conditions,
         notes=whole.notes,
         steps=(_route_step(derived),),
+        brief=None if brief is None else formula_of(brief),
     )
 
 
@@ -211,13 +210,27 @@ def at_the_start(derived: Derivation) -> Quantity:
     return replace(quantity, notes=(*quantity.notes, (note,)), steps=(step,))
 
 
+def _agree(derived: Derivation, first: sp.Expr, second: sp.Expr) -> bool:
+    return derived.names.samples.agree(first, second) and is_zero(first - second)
+
+
+def _growth_brief(derived: Derivation) -> sp.Expr | None:
+    g, alpha = derived["g"], growth_name(derived)
+    if g.brief is None or alpha is None or g.label is None:
+        return None
+    cases = derived.names.name(g.label, g.brief, "the incidence per infective", least=PLAIN)
+    return cases / (cases - alpha)
+
+
 @provides("R0.growth", headline=True)
 def from_growth(derived: Derivation) -> Quantity:
     growth, g, alpha = derived["growth_rate"], derived["g"], alpha_label(derived)
     label, form = Label("R0.growth", r"R_{0}^{\mathrm{growth}}"), g_form(derived)
-    if g.expr is not None and growth.expr is not None and derived.tidy(g.expr - growth.expr) == 0:
+    ratio = None if form is None else form / (form - alpha)
+    cases = with_alpha(derived, form)
+    if cases is not None and growth.expr is not None and _agree(derived, cases, growth.expr):
         raise NotDerivable("g equals the growth rate, so g/(g - alpha) is not finite")
-    expr = with_alpha(derived, None if form is None else form / (form - alpha))
+    expr = with_alpha(derived, ratio)
     if expr is not None and size(expr) < 40:
         expr = derived.attempt(lambda: factor(expr, derived.region)) or expr
 
@@ -236,12 +249,13 @@ def from_growth(derived: Derivation) -> Quantity:
         "basic reproduction number, from the growth rate",
         label,
         expr,
-        equations=(definition if form is None else Formula(label, form / (form - alpha)),),
+        equations=(definition if form is None else Formula(label, ratio),),
         conditions=growth.conditions,
         notes=linearisation(derived).notes,
         steps=(step,),
         numeric=numeric,
         needs=growth.needs,
+        brief=_growth_brief(derived),
     )
     if (replace(quantity, model=derived.model).value or 0) < 0:
         note = "At these values g is below the growth rate, so this ratio counts nothing."
@@ -264,12 +278,13 @@ def either(derived: Derivation) -> Quantity:
             break
     if not compared or not same:
         shown = [
-            q.name + ("" if q.expr is None or size(q.expr) > 40 else f" = {to_text(q.expr)}")
+            q.name + ("" if q.expr is None or size(q.expr) > 2 * PLAIN else f" = {to_text(q.expr)}")
             for q in (second, first)
         ]
-        raise NotDerivable(
+        raise Ambiguous(
             f"this model has two different numbers of that name: {shown[0]}, from the growth rate, "
-            f"and {shown[1]}, by generations. Both cross 1 together. Ask for the one you mean"
+            f"and {shown[1]}, by generations. Both cross 1 together. Ask for the one you mean",
+            (first.name, second.name),
         )
     gap = None if first.expr is None or second.expr is None else first.expr - second.expr
     proved = gap is not None and derived.attempt(lambda: is_zero(gap))
@@ -292,5 +307,6 @@ def effective(derived: Derivation) -> Quantity:
     )
     total = () if len(infective) == 1 else (", with ", sp.Eq(Label("y"), sp.Add(*infective)))
     step = Step("At any later state", *total, ", the ratio ", f / (f - growth), " is")
-    expr = derived.tidy(cases / (cases - change))
-    return Quantity("effective reproduction number", label, expr, steps=(step,))
+    expr, cases = derived.tidy(cases / (cases - change)), derived.names.own(cases)
+    brief = derived.names.neat(cases / (cases - derived.names.own(change)))
+    return Quantity("effective reproduction number", label, expr, steps=(step,), brief=brief)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import sympy as sp
 
@@ -13,12 +15,25 @@ from symepi.algebra.numeric.crossing import nearest_crossing
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, to_number
 from symepi.algebra.numeric.roots import positive_quadratic_roots
 from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
-from symepi.algebra.rational.tidy import factored, positivity
+from symepi.algebra.rational.nested import Nester
+from symepi.algebra.rational.tidy import positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.generations import LARGEST_EXPANDED, critical_matrices
 from symepi.derivation.invasion.growth import alpha_label
 from symepi.derivation.invasion.linearisation import linearisation
-from symepi.derivation.quantity import Formula, Prose, Quantity, Step, all_hold, in_powers, listed
+from symepi.derivation.invasion.named import critical_forms, reproduction_number
+from symepi.derivation.naming.calculus import shifted
+from symepi.derivation.naming.name import exposed, names_of
+from symepi.derivation.quantity import (
+    Formula,
+    Prose,
+    Quantity,
+    Step,
+    all_hold,
+    in_names,
+    in_powers,
+    listed,
+)
 from symepi.derivation.reading.infection import infection
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
@@ -65,7 +80,7 @@ def _step(derived: Derivation) -> Step:
 def _label(derived: Derivation, p: sp.Symbol) -> Label:
     name = derived.notation.latex(p)
     return derived.notation.label(
-        f"{derived.notation.text(p)}_c",
+        f"{p.name}_c",
         f"{name}^{{\\mathrm{{c}}}}" if "_" in name else f"{name}_{{\\mathrm{{c}}}}",
     )
 
@@ -81,35 +96,62 @@ def threshold(derived: Derivation, p: sp.Symbol) -> Quantity:
     closed = roots.closed if roots and roots.complete else None
     if closed == []:
         raise NotDerivable(f"no allowed value of {p} makes the growth rate cross zero")
-    expr, conditions = closed[0] if closed and len(closed) == 1 else (None, ())
+    form, conditions = closed[0] if closed and len(closed) == 1 else (None, ())
     nearest = ("The number is the crossing nearest to the given value; there may be others.",)
-    return Quantity(
+    names = derived.names
+    quantity = Quantity(
         f"threshold in {p}",
         label,
-        expr,
         equations=tuple(_equations(derived, p, roots)),
-        conditions=conditions,
-        notes=(*linear.notes, *([nearest] * (expr is None))),
+        conditions=tuple(map(names.spelt_condition, conditions)),
+        notes=(*linear.notes, *([nearest] * (form is None))),
         steps=(_step(derived),),
         numeric=lambda point: _crossing(derived, p, point),
         needs=linear.symbols - {p},
+        brief_conditions=conditions,
     )
+    return in_names(names, quantity, form, _brief(derived, p, form, roots))
+
+
+def _brief(
+    derived: Derivation, p: sp.Symbol, form: sp.Expr | None, roots: _Roots | None
+) -> sp.Expr | None:
+    """In terms of R0 and its routes as they are, where that is shorter; or else as a root."""
+    names, number = derived.names, reproduction_number(derived)
+    if form is None:
+        if not roots or len(roots.polynomials) != 1 or len(roots.closed) not in (0, 2):
+            return None
+        equation = sp.Add(*in_powers(roots.polynomials[0], p).sides[0].terms)
+        meaning = f"the value of {p} at which R0 = 1: the root nearest to the given one"
+        return names.root(_label(derived, p), p, equation, meaning, partial(_crossing, derived, p))
+    matrices = critical_forms(derived)
+    if not matrices or number is None or len(matrices) > 1 or size(form) < 3:
+        return None
+    step = sp.Dummy()
+    critical = cofactor_sum(matrices[0].tolist()) if matrices[0].rows > 1 else 1 - number
+    field = Field([moved := shifted(critical, p, step), step, p])
+    line = derived.attempt(lambda: coefficients(field.of(moved).num, field.index[step]), 200)
+    if line is None or len(line) != 2 or any(g != step and g.has(step) for g in field.generators):
+        return form
+    if len(line[0]) + len(line[1]) > _LONGEST_NONLINEAR:
+        return form
+    change = names.written(field, -Ratio(line[0]) / Ratio(line[1]))
+    options = [p + change, names.neat(p + change, 20), form]
+    return min((o for o in options if names.samples.agree(o, form)), key=size, default=form)
 
 
 def _equations(derived: Derivation, p: sp.Symbol, roots: _Roots | None) -> Iterator[Formula]:
     alpha, label = alpha_label(derived), _label(derived, p)
-    zero = Label(
-        f"a root of {alpha}({derived.notation.text(p)})",
-        rf"\text{{a root of }} {alpha.tex}({derived.notation.latex(p)})",
-    )
-    yield Formula(label, zero)
+    yield Formula(Label(f"{alpha}({label})", f"{alpha.tex}({label.tex})"), 0)
     if roots and len(roots.polynomials) == 1 and len(roots.closed) in (0, 2):
         yield in_powers(roots.polynomials[0], label)
 
 
 def _roots(derived: Derivation, p: sp.Symbol) -> _Roots | None:
     """Each value of p at which one block turns critical while the others are not yet."""
-    matrices, found, region = critical_matrices(derived), _Roots(), derived.region
+    named, found, region = critical_forms(derived), _Roots(), derived.names.region
+    matrices = [m.applyfunc(lambda e: exposed(e, p)) for m in named or []]
+    matrices = matrices or critical_matrices(derived)
     if len(matrices) > LARGEST_EXPANDED or any(m.rows > LARGEST_EXPANDED for m in matrices):
         return None
     for k, matrix in enumerate(matrices):
@@ -134,7 +176,7 @@ def _factors_in(derived: Derivation, matrix: sp.Matrix, p: sp.Symbol) -> list[li
     slope = derivative(matrix[0, 0], p)
     if matrix.rows == 1 and slope != 0 and not slope.has(p):  # nothing need be multiplied out
         return [[slope, matrix[0, 0].xreplace({p: sp.S.Zero})]]
-    field, region = Field([*matrix.values(), p]), derived.region
+    field, region = Field([*matrix.values(), p]), derived.names.region
     if any(g != p and g.has(p) for g in field.generators):
         return None
     numerator = determinant(field, [[field.of(e) for e in row] for row in matrix.tolist()]).num
@@ -142,18 +184,22 @@ def _factors_in(derived: Derivation, matrix: sp.Matrix, p: sp.Symbol) -> list[li
     parts = [part for part, _ in factors(numerator)[1] if part.degrees()[index] > 0]
     if any(part.degrees()[index] > 1 and len(part) > _LONGEST_NONLINEAR for part in parts):
         return None
-    return [
-        [factored(field, Ratio(c), region) for c in coefficients(part, index)[::-1]]
+    nest = Nester(field, derived.names.samples.is_negative)
+    found = [
+        [nest(Ratio(c)) for c in coefficients(part, index)[::-1]]
         for part in parts
-        if region.sign(field.expanded(part)) is None
+        if region.sign(nest(Ratio(part))) is None
     ]
+    # Names can hide that a coefficient is zero.
+    found = [list(itertools.dropwhile(lambda c: region.sign(c) == 0, q)) for q in found]
+    return [polynomial for polynomial in found if len(polynomial) > 1]
 
 
 def _solved(
     derived: Derivation, p: sp.Symbol, polynomial: list[sp.Expr]
 ) -> list[tuple[sp.Expr, tuple[sp.Basic, ...]]]:
     """The roots in closed form, each with the conditions for it to be real and allowed."""
-    region, signed = derived.region, p in derived.model.signed
+    region, signed = derived.names.region, p in derived.model.signed
     if len(polynomial) > 3:
         return []
     if len(polynomial) == 3 and not signed:
@@ -162,7 +208,8 @@ def _solved(
         a, b, c = polynomial
         roots, real = quadratic_roots(polynomial, region), positivity([b**2 - 4 * a * c], region)
     else:
-        roots = [derived.tidy(-polynomial[1] / polynomial[0])]
+        root = -polynomial[1] / polynomial[0]
+        roots = [derived.names.neat(root) if names_of(root) else derived.tidy(root)]
         real = positivity([] if signed else roots, region)
     return [] if real is None else [(root, real) for root in roots]
 

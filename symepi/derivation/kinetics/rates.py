@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import sympy as sp
 
+from symepi.algebra.rational import tidy
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import Vector, diffusion_of, drift_of
+from symepi.derivation.kinetics.named import in_forces
+from symepi.derivation.naming.table import PLAIN
 from symepi.derivation.quantity import Formula, Quantity, Step, Terms
 from symepi.derivation.registry import provides
 from symepi.errors import NotDerivable
@@ -24,6 +27,12 @@ def size_label(derived: Derivation) -> Label:
 
 def _rate_label(derived: Derivation, number: int) -> Label:
     return derived.notation.label(f"w_{number}")
+
+
+def _brief(derived: Derivation, expr: sp.Expr) -> sp.Expr | None:
+    """In the forces of infection, unless it reads as well without them."""
+    named = in_forces(derived, expr)
+    return named if tidy.size(named) + PLAIN <= tidy.size(derived.names.own(expr)) else None
 
 
 @shared
@@ -59,18 +68,17 @@ def rate(derived: Derivation, number: int) -> Quantity:
 @provides("drift.{class}")
 def drift(derived: Derivation, x: sp.Symbol) -> Quantity:
     vector, step = _drift(derived)
-    return Quantity(
-        f"drift of {x}", derived.notation.indexed("f", "f", x), vector[x], steps=(step,)
-    )
+    label, brief = derived.notation.indexed("f", "f", x), _brief(derived, vector[x])
+    return Quantity(f"drift of {x}", label, vector[x], steps=(step,), brief=brief)
 
 
 @provides("diffusion.{class}.{class}", symmetric=True)
 def diffusion(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Quantity:
     matrix, step = _diffusion(derived)
     label = derived.notation.indexed("h", "h", x, y)
-    return Quantity(
-        f"diffusion of {x} and {y}", label, matrix.get((x, y), sp.S.Zero), steps=(step,)
-    )
+    expr = matrix.get((x, y), sp.S.Zero)
+    brief = _brief(derived, expr)
+    return Quantity(f"diffusion of {x} and {y}", label, expr, steps=(step,), brief=brief)
 
 
 @provides("master_equation")

@@ -17,16 +17,20 @@ from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored, size
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.endemic.equilibria import brief_conditions
 from symepi.derivation.endemic.state import at_endemic, decay_rate, endemic, reduced
 from symepi.derivation.kinetics.dynamics import (
+    Vector,
     active_classes,
     diffusion_of,
-    drift_of,
     frozen_rates,
     laws,
+    rates_of,
 )
+from symepi.derivation.kinetics.named import drift_slopes, in_forces
 from symepi.derivation.kinetics.rates import size_label
-from symepi.derivation.quantity import Formula, Quantity, Step, some
+from symepi.derivation.naming.name import opened
+from symepi.derivation.quantity import Formula, Quantity, Step, in_names, some
 from symepi.derivation.registry import provides
 from symepi.derivation.stability.local import jacobian_at, stability_conditions
 from symepi.errors import NotDerivable, SelfCheckError
@@ -37,7 +41,7 @@ TITLE = "Fluctuations"
 ORDER = 70
 
 _LARGEST_SYMBOLIC = 5
-_LONGEST_CONDITIONS = 60
+_LONGEST_CONDITIONS = _LONGEST_PLAIN = 60
 _LYAPUNOV = Label("A chi + chi A^T + h", r"A \chi + \chi A^{\mathsf{T}} + h")
 
 
@@ -49,7 +53,7 @@ def chi(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Label:
 
 
 @shared
-def _ingredients(derived: Derivation) -> tuple[sp.Matrix, dict[Any, sp.Expr], Step]:
+def _ingredients(derived: Derivation) -> tuple[dict[sp.Symbol, Vector], dict[Any, sp.Expr], Step]:
     model, size = derived.model, size_label(derived)
     general = Label(
         "sum_k (df_i/dx_k chi_kj + df_j/dx_k chi_ik) + h_ij",
@@ -61,24 +65,26 @@ def _ingredients(derived: Derivation) -> tuple[sp.Matrix, dict[Any, sp.Expr], St
         "with covariance ", Label("chi") / size, ". This linear-noise approximation gives",
         Formula(Label("dchi_ij/dt", r"\frac{d\chi_{ij}}{dt}"), general),
     )  # fmt: skip
-    return jacobian(list(drift_of(model).values()), model.classes), diffusion_of(model), step
+    return drift_slopes(derived, tuple(rates_of(model))), diffusion_of(model), step
 
 
 @provides("covariance_rate.{class}.{class}", symmetric=True)
 def covariance_rate(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Quantity:
     slopes, noise, step = _ingredients(derived)
-    classes, weights = derived.model.classes, dict[Label, sp.Expr]()
+    weights: dict[Label, sp.Expr] = {}
     for row, other in ((x, y), (y, x)):
-        for (_, k), slope in slopes.row(classes.index(row)).todok().items():
-            entry = chi(derived, classes[k], other)
+        for z, slope in slopes[row].items():
+            entry = chi(derived, z, other)
             weights[entry] = weights.get(entry, 0) + slope
-    terms = (
-        sp.Mul(*derived.tidy(weight).as_content_primitive(), entry)
-        for entry, weight in weights.items()
-    )
+    terms = (sp.Mul(*weight.as_content_primitive(), entry) for entry, weight in weights.items())
     label = derived.notation.rate_of(chi(derived, x, y))
-    expr = sp.Add(*terms, noise.get((x, y), 0))
-    return Quantity(f"rate of change of χ for {x} and {y}", label, expr, steps=(step,))
+    form = sp.Add(*terms, in_forces(derived, noise.get((x, y), sp.S.Zero)))
+    quantity = Quantity(f"rate of change of χ for {x} and {y}", label, steps=(step,))
+    if size(opened(form)) <= _LONGEST_PLAIN:
+        return replace(
+            quantity, expr=opened(form), brief=derived.names.shortest(form, opened(form))
+        )
+    return in_names(derived.names, quantity, form)
 
 
 @shared
@@ -117,7 +123,7 @@ def _solution(derived: Derivation) -> _Solution | None:
     if stability_conditions(derived, point) is False:
         raise NotDerivable("the endemic state is never stable, so nothing is stationary around it")
     largest = _LARGEST_SYMBOLIC if point.root is None else 2 * (point.formula is not None)
-    if point.solver or noise.rows > largest:
+    if point.solver or noise.rows > largest or not point.is_compact:
         return None
     drift, noise = jacobian_at(derived, point), noise.applyfunc(point.at)
 
@@ -244,12 +250,15 @@ def covariance(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Quantity:
 def where_stable(derived: Derivation, quantity: Quantity) -> Quantity:
     """A quantity restricted to a stable endemic state: by conditions, if they are short."""
     point = endemic(derived).point
-    stable = stability_conditions(derived, point)
+    stable, brief = stability_conditions(derived, point), brief_conditions(derived, point)
     tests = [point.closed(c) for c in stable] if isinstance(stable, tuple) else [None]
     if None not in tests and sum(map(size, tests)) <= _LONGEST_CONDITIONS:
-        return replace(quantity, conditions=(*quantity.conditions, *tests))
+        return replace(
+            quantity, conditions=(*quantity.conditions, *tests), brief_conditions=(*brief, *tests)
+        )
     return replace(
         quantity,
+        brief_conditions=brief,
         notes=(*quantity.notes, ("It holds where the endemic state is stable.",)),
         guard=lambda values: _stable_state(derived, values),
         needs=quantity.needs.union(derived.model.rate_parameters),

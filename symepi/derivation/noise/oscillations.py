@@ -14,6 +14,7 @@ from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored, positivity
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.endemic.equilibria import brief_conditions
 from symepi.derivation.endemic.fixed_points import infected_classes
 from symepi.derivation.endemic.state import endemic, reduced
 from symepi.derivation.kinetics.dynamics import active_classes
@@ -79,6 +80,7 @@ def _quantity(
         numeric=lambda point: number(linear_noise(derived, point), point),
         needs=endemic(derived).point.symbols.union(derived.model.rate_parameters, variables),
         guard=variance.guard,
+        brief_conditions=variance.brief_conditions,
     )
 
 
@@ -87,7 +89,7 @@ def _closed_matrices(derived: Derivation) -> tuple[sp.Matrix, sp.Matrix] | None:
     """A and h in closed form."""
     point, noise = endemic(derived).point, reduced_noise(derived)
     largest = _LARGEST_SYMBOLIC if point.root is None else 1  # a root makes them unreadable
-    if point.solver or not 0 < noise.rows <= largest:
+    if point.solver or not 0 < noise.rows <= largest or not point.is_compact:
         return None
     drift, noise = (
         point.closed(m) for m in (jacobian_at(derived, point), noise.applyfunc(point.at))
@@ -165,7 +167,7 @@ def spectrum(derived: Derivation, x: sp.Symbol) -> Quantity:
         top, bottom = (sp.Add(*(c * omega ** (2 * k) for k, c in enumerate(p))) for p in found)
         expr = top / bottom
     entry = Label("that diagonal entry", r"\text{that diagonal entry}")
-    definition = Formula(derived.notation.indexed("P", "P", x), entry)
+    definition = Formula(derived.notation.indexed("P_omega", r"\mathcal{P}", x), entry)
 
     def number(noise: LinearNoise, point: Point) -> Number:
         return noise.spectrum(weights_of(derived, x), to_number(point[omega]))
@@ -191,7 +193,8 @@ def _provided(derived: Derivation, quantity: Quantity, positive: sp.Expr, why: s
     further = positivity([positive], derived.region.given(*quantity.conditions))
     if further is None:
         raise NotDerivable(why)
-    return replace(quantity, conditions=(*quantity.conditions, *further))
+    brief = quantity.brief_conditions and (*quantity.brief_conditions, *further)
+    return replace(quantity, conditions=(*quantity.conditions, *further), brief_conditions=brief)
 
 
 @provides("spectrum.peak.{class}", listing=_oscillating)
@@ -273,6 +276,7 @@ def correlation(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Quantity:
     return replace(
         quantity,
         conditions=(*quantity.conditions, sp.Ge(TIME, 0)),
+        brief_conditions=(*(quantity.brief_conditions or ()), sp.Ge(TIME, 0)),
         notes=(*quantity.notes, *([node] if expr is not None and expr.has(sp.cos) else [])),
         steps=(_correlation_step(derived),),
     )
@@ -297,6 +301,7 @@ def eigenvalue_period(derived: Derivation) -> Quantity:
     quantity = Quantity(
         "period of the damped oscillation", label, None, (definition,), state.point.conditions,
         state.notes, (step,), numeric, state.point.symbols.union(derived.model.rate_parameters),
+        brief_conditions=brief_conditions(derived, state.point),
     )  # fmt: skip
     gap = derived["discriminant"].expr if _dimension(derived) == 2 else None
     if gap is None:

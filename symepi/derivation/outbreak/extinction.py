@@ -13,12 +13,14 @@ from symepi.algebra.matrices.spectral import abscissa, quadratic_roots, solve_nu
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix, evaluator
 from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
-from symepi.algebra.rational.tidy import factored
+from symepi.algebra.rational.tidy import factored, size
 from symepi.derivation.derivation import Derivation, shared
-from symepi.derivation.invasion.linearisation import linearisation, slopes
-from symepi.derivation.kinetics.dynamics import Vector, rates_of
+from symepi.derivation.invasion.linearisation import linearisation
+from symepi.derivation.kinetics.dynamics import Vector
 from symepi.derivation.kinetics.network import reach
-from symepi.derivation.outbreak.start import if_small, require_steady_rates
+from symepi.derivation.naming.table import PLAIN
+from symepi.derivation.outbreak.branching import fates_of, outbreak_chances
+from symepi.derivation.outbreak.start import if_small
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.reading.infection import infection
 from symepi.derivation.registry import provides
@@ -32,44 +34,16 @@ _LARGEST_SYMBOLIC = 20
 _LARGEST_WITH_GUARD_DIGITS = 8
 _LARGEST_WITH_QUADRATIC = 6
 _TRIALS = 40
-
-
-@dataclass(frozen=True)
-class _Fate:
-    """At `rate`, an individual is replaced by `offspring`, which counts it too if it stays."""
-
-    rate: sp.Expr
-    offspring: dict[sp.Symbol, int]
+_MOST_TERMS = 1_500
 
 
 def _label(derived: Derivation, y: sp.Symbol) -> Label:
-    return derived.notation.indexed("q", "q", y)
-
-
-@shared
-def _fates(derived: Derivation) -> dict[sp.Symbol, list[_Fate]]:
-    require_steady_rates(derived)
-    infected, reactions = linearisation(derived).classes, derived.model.reactions
-    fates: dict[sp.Symbol, list[_Fate]] = {y: [] for y in infected}
-    for (r, j), rate in sorted(slopes(derived, rates_of(derived.model), infected).todok().items()):
-        reaction, parent = reactions[r], infected[j]
-        if reaction.change.keys().isdisjoint(infected):
-            continue
-        if any(reaction.reactants.get(y, 0) > (y == parent) for y in infected):
-            raise NotDerivable(
-                f"{reaction} is set off by one {parent} but needs another infected individual, so "
-                "the infected do not multiply independently"
-            )
-        if derived.region.sign(rate) == -1:
-            raise NotDerivable(f"the rate of {reaction} is negative while infection is rare")
-        counts = {y: reaction.change.get(y, 0) + (y == parent) for y in infected}
-        fates[parent].append(_Fate(rate, {y: n for y, n in counts.items() if n}))
-    return fates
+    return derived.notation.indexed("p_ext", r"p^{\mathrm{ext}}", y)
 
 
 @shared
 def _descendants(derived: Derivation, y: sp.Symbol) -> frozenset[sp.Symbol]:
-    fates = _fates(derived)
+    fates = fates_of(derived)
     return frozenset(reach([y], lambda x: (z for fate in fates[x] for z in fate.offspring)))
 
 
@@ -77,7 +51,7 @@ def _descendants(derived: Derivation, y: sp.Symbol) -> frozenset[sp.Symbol]:
 def _spreaders(derived: Derivation) -> list[sp.Symbol]:
     """The classes whose line can lead to a new infection."""
     infective = infection(derived).infective
-    return [y for y in _fates(derived) if not _descendants(derived, y).isdisjoint(infective)]
+    return [y for y in fates_of(derived) if not _descendants(derived, y).isdisjoint(infective)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +70,7 @@ class _Process:
         """For each class: its total rate times q, and the rates times the offspring's q."""
         q, sides = self.unknowns, []
         for y in self.classes:
-            fates = _fates(self.derived)[y]
+            fates = fates_of(self.derived)[y]
             lines = (
                 f.rate * sp.Mul(*(q.get(x, 1) ** n for x, n in f.offspring.items())) for f in fates
             )
@@ -213,28 +187,46 @@ def _process(derived: Derivation, classes: tuple[sp.Symbol, ...]) -> _Process:
 @shared
 def _closed_forms(derived: Derivation, process: _Process) -> Vector | None:
     small = len(process.classes) <= _LARGEST_SYMBOLIC
-    return derived.attempt(process.closed_forms) if small else None
+    return derived.attempt(process.closed_forms, _MOST_TERMS) if small else None
 
 
 @shared
 def _step(derived: Derivation) -> Step:
     whole = _process(derived, tuple(_spreaders(derived)))
+    if _chances(derived) is not None:
+        return Step(
+            "While they are few, the infected act independently: they form a branching process. "
+            "Given the chance that one new infection starts a major outbreak, that for each class "
+            "follows, which leaves one equation. The chances of no major outbreak are"
+        )
     return Step(
         "While they are few, the infected act independently: they form a branching process. The "
         "line of one individual dies out if all the lines after its first event do. So the ",
-        "chances ", Label("q"), " of no major outbreak are the least solution of",
+        "chances ", Label("p_ext", r"p^{\mathrm{ext}}"), " of no major outbreak are the least solution of",
         *(Formula(*sides) for sides in whole.sides),
     )  # fmt: skip
 
 
+@shared
+def _chances(derived: Derivation) -> Vector | None:
+    """In names, unless the closed forms are short without them."""
+    process = _process(derived, tuple(_spreaders(derived)))
+    if not 0 < len(process.classes) <= _LARGEST_SYMBOLIC:
+        return None
+    forms = _closed_forms(derived, process)
+    if forms is not None and max(map(size, forms.values())) <= 2 * PLAIN:
+        return None
+    return derived.attempt(lambda: outbreak_chances(derived, process.classes, process.value))
+
+
 def _infected(derived: Derivation) -> list[tuple[sp.Symbol]]:
     if_small(derived)
-    return [(y,) for y in _fates(derived)]
+    return [(y,) for y in fates_of(derived)]
 
 
 @provides("extinction.{class}", listing=_infected)
 def extinction(derived: Derivation, y: sp.Symbol) -> Quantity:
-    if y not in _fates(derived):
+    if y not in fates_of(derived):
         raise NotDerivable(f"{y} is not an infected class")
     meaning, label = f"chance that one {y} leads to no major outbreak", _label(derived, y)
     conditions, steps = linearisation(derived).conditions, (_step(derived),)
@@ -243,15 +235,18 @@ def extinction(derived: Derivation, y: sp.Symbol) -> Quantity:
         return Quantity(meaning, label, sp.S.One, conditions=conditions, steps=steps)
     line = tuple(x for x in _spreaders(derived) if x in _descendants(derived, y))
     process = _process(derived, line)
-    forms = _closed_forms(derived, process)
+    forms, chances = _closed_forms(derived, process), _chances(derived)
     return Quantity(
         meaning,
         label,
         None if forms is None else forms[y],
         equations=(Formula(*process.sides[line.index(y)]),),
         conditions=conditions,
-        notes=() if forms else (("It belongs to the least solution of all these equations.",),),
+        notes=()
+        if forms or chances
+        else (("It belongs to the least solution of all these equations.",),),
         steps=steps,
         numeric=lambda point: process.value(y, point),
         needs=process.symbols,
+        brief=None if chances is None else 1 - chances[y],
     )

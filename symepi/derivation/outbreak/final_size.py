@@ -12,8 +12,10 @@ from symepi.algebra.rational.tidy import factor, size
 from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points
-from symepi.derivation.endemic.state import decay_rate, has_rivals, states_at
+from symepi.derivation.endemic.short import at_state, is_plain
+from symepi.derivation.endemic.state import decay_rate, endemic, has_rivals, states_at
 from symepi.derivation.endemic.steady import FixedPoint
+from symepi.derivation.invasion.named import reproduction_number
 from symepi.derivation.kinetics.network import network, reach
 from symepi.derivation.outbreak.end import (
     NeverEnds,
@@ -36,7 +38,7 @@ from symepi.derivation.outbreak.start import (
     start_of,
 )
 from symepi.derivation.outbreak.variance import first_susceptibles, spread
-from symepi.derivation.quantity import Formula, Quantity, Step, all_hold, listed, some
+from symepi.derivation.quantity import Formula, Quantity, Step, all_hold, in_names, listed, some
 from symepi.derivation.reading.infection import infection
 from symepi.derivation.reading.occupants import with_eliminated
 from symepi.derivation.reading.populations import populations
@@ -206,9 +208,12 @@ def _where_endemic(derived: Derivation, label: Label) -> Quantity:
     if has_rivals(points) and not any(point.free for point in points):
         note = ("It is taken at whichever state with infection is stable: see fixed_points.",)
         return replace(quantity, notes=(note,), needs=_endemic_needs(derived))
-    first, total = derived[f"endemic.{infective[0]}"], endemic_branch(derived)
+    first = derived[f"endemic.{infective[0]}"]
     quantity = replace(quantity, notes=first.notes, needs=_endemic_needs(derived))
+    if not is_plain(endemic(derived).point):
+        return _in_names(derived, quantity, first.short_conditions)
     above, inherited = above_threshold(derived), _threshold_conditions(derived)
+    total = endemic_branch(derived)
     if total is None or above is None or all_hold(inherited, derived.model.values) is False:
         return quantity
     own, region = [c for c in above if c not in inherited], derived.region.given(*inherited)
@@ -221,6 +226,24 @@ def _where_endemic(derived: Derivation, label: Label) -> Quantity:
     exists = [sp.Or(sp.Not(spreads).to_nnf(), sp.And(*unproved))] if unproved else []
     expr = sp.Piecewise((total, spreads), (0, True), evaluate=False)
     return replace(quantity, expr=expr, conditions=(*inherited, *exists))
+
+
+def _in_names(derived: Derivation, quantity: Quantity, exists: tuple[sp.Basic, ...]) -> Quantity:
+    """The infective total of a state that has names, above the threshold and where it exists."""
+    number, infective = reproduction_number(derived), sp.Add(*infection(derived).infective)
+    total = at_state(derived, endemic(derived).point, infective)
+    inherited = _threshold_conditions(derived)
+    if number is None or total is None or all_hold(inherited, derived.model.values) is False:
+        return quantity
+    names, above = derived.names, sp.Gt(number, 1, evaluate=False)
+    unproved = [c for c in exists if above not in sp.Or.make_args(c)]
+    briefly = [sp.Or(sp.Le(number, 1, evaluate=False), sp.And(*unproved))] if unproved else []
+    quantity = replace(
+        quantity,
+        conditions=(*inherited, *map(names.whole, briefly)),
+        brief_conditions=(*inherited, *briefly),
+    )
+    return in_names(names, quantity, sp.Piecewise((total, above), (0, True), evaluate=False))
 
 
 def _threshold_conditions(derived: Derivation) -> tuple[sp.Basic, ...]:

@@ -15,7 +15,7 @@ import sympy as sp
 from symepi.algebra.matrices.linear import blocks, derivative, solve
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.tidy import factor, positivity
+from symepi.algebra.rational.tidy import factor, inequality, positivity
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.linearisation import linearisation, slopes
 from symepi.derivation.kinetics.dynamics import Vector, frozen_drift, is_undefined, put, rates_of
@@ -26,10 +26,11 @@ from symepi.derivation.outbreak.start import (
     require_steady_rates,
 )
 from symepi.derivation.outbreak.variance import first_susceptibles
-from symepi.derivation.quantity import Formula, Quantity, Step
+from symepi.derivation.quantity import Formula, Quantity, Step, in_names
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import incidence_of, infection
 from symepi.derivation.registry import provides
+from symepi.derivation.stability.backward import backward_where, criterion
 from symepi.derivation.stability.bifurcation import at_threshold, closed_coefficients
 from symepi.derivation.stability.centre_manifold import Coefficients
 from symepi.errors import NotDerivable
@@ -188,25 +189,28 @@ def _along_branch(derived: Derivation, p: sp.Symbol, meaning: str, label: Label)
             raise Undefined(_NOT_FORWARD)
         return slope(found)
 
-    expr, conditions = None, quadratic.conditions
+    form, conditions, briefly = None, quadratic.conditions, None
     if closed is not None:
-        forward = positivity([-closed.quadratic], derived.region.given(*conditions))
-        if forward is None or closed.quadratic == 0:
+        if backward_where(derived, p) == () or closed.quadratic == 0:
             raise NotDerivable(_NOT_FORWARD)
-        expr, conditions = derived.tidy(slope(closed)), (*conditions, *forward)
+        form, names = derived.names.neat(slope(closed)), derived.names
+        forward = [] if backward_where(derived, p) is None else [inequality(-criterion(derived, p))]
+        conditions = (*conditions, *map(names.spelt_condition, forward))
+        briefly = (*quadratic.short_conditions, *forward)
     assert linear.label is not None
     share = Label("y(w)")
-    return Quantity(
+    quantity = Quantity(
         meaning,
         label,
-        expr,
         equations=(Formula(label, -linear.label * share / quadratic.label),),
         conditions=conditions,
         notes=() if closed else ((share, " is the infective share of the critical mode."),),
         numeric=numeric,
         needs=quadratic.needs,
         guard=numeric,
+        brief_conditions=briefly,
     )
+    return in_names(derived.names, quantity, form)
 
 
 def infection_rates(derived: Derivation) -> list[tuple[sp.Symbol]]:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import sympy as sp
 
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, holds
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.tidy import positivity
+from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.invasion.linearisation import linearisation
 from symepi.derivation.invasion.thresholds import transmission_parameters
 from symepi.derivation.kinetics.dynamics import active_classes
-from symepi.derivation.quantity import Formula, Prose, Quantity, Step, Terms
+from symepi.derivation.naming.name import opened
+from symepi.derivation.quantity import Formula, InNames, Prose, Quantity, Step, Terms, in_names
 from symepi.derivation.registry import provides
 from symepi.derivation.stability.centre_manifold import (
     Coefficients,
@@ -36,6 +36,21 @@ _MOST_OTHERS = 6  # parameters tried where no rate of infection has a threshold
 def _is_rational(threshold: Quantity) -> bool:
     expr = threshold.expr
     return expr is not None and all(power.exp.is_Integer for power in expr.atoms(sp.Pow))
+
+
+@shared
+def critical_name(derived: Derivation, p: sp.Symbol) -> sp.Expr | None:
+    """The threshold in `p` as a name, if it has a closed form."""
+    threshold = derived[f"threshold.{p}"]
+    if threshold.expr is None or threshold.label is None:
+        return None
+    form = threshold.form if isinstance(threshold, InNames) else threshold.expr
+    meaning = f"the value of {p} at which R0 = 1"
+    return (
+        derived.names.name(threshold.label, threshold.short, meaning, least=0, basis=form)
+        if size(form) > 2
+        else form
+    )
 
 
 @shared
@@ -62,9 +77,11 @@ def bifurcation_parameter(derived: Derivation) -> sp.Symbol:
 @shared
 def closed_coefficients(derived: Derivation, p: sp.Symbol) -> Coefficients | None:
     threshold = derived[f"threshold.{p}"]
-    if not _is_rational(threshold) or len(active_classes(derived)) > _LARGEST_SYMBOLIC:
+    critical = critical_name(derived, p)
+    if critical is None or len(active_classes(derived)) > _LARGEST_SYMBOLIC:
         return None
-    found = derived.attempt(lambda: exact_coefficients(derived, p, threshold.expr), terms=3_000)
+    fixed_points(derived)  # so that the mean times have their names first
+    found = derived.attempt(lambda: exact_coefficients(derived, p, critical), terms=3_000)
     if found is None:
         return None
     region = derived.region.given(*threshold.conditions)
@@ -72,7 +89,7 @@ def closed_coefficients(derived: Derivation, p: sp.Symbol) -> Coefficients | Non
         with mp.workdps(40):
             try:
                 numbers = at_threshold(derived, p, point)
-                gap = evaluate(found.quadratic, point, 30) - numbers.quadratic
+                gap = evaluate(opened(found.quadratic), point, 30) - numbers.quadratic
             except Undefined:
                 continue
             if abs(gap) > 1e-15 * (1 + abs(numbers.quadratic)):
@@ -136,17 +153,18 @@ def _coefficient(derived: Derivation, p: sp.Symbol, quadratic: bool) -> Quantity
         return found.quadratic if quadratic else found.unfolding
 
     where: Prose = ("It is taken at ", sp.Eq(p, threshold.label, evaluate=False), ".")
-    return Quantity(
+    quantity = Quantity(
         f"{'quadratic' if quadratic else 'linear'} coefficient on the centre manifold",
         label,
-        closed and pick(closed),
         equations=(Formula(label, definition),),
         conditions=threshold.conditions,
         notes=(*threshold.notes, where),
         steps=(_step(derived, p),),
         numeric=lambda point: pick(at_threshold(derived, p, point)),
         needs=_needs(derived, p),
+        brief_conditions=threshold.brief_conditions,
     )
+    return in_names(derived.names, quantity, closed and pick(closed))
 
 
 def _if_isolated(derived: Derivation) -> list[tuple[()]]:
@@ -169,36 +187,11 @@ def quadratic_coefficient_in(derived: Derivation, p: sp.Symbol) -> Quantity:
     return _coefficient(derived, p, True)
 
 
-def _chosen(derived: Derivation) -> list[tuple[sp.Symbol]]:
+def chosen(derived: Derivation) -> list[tuple[sp.Symbol]]:
     listed = _if_isolated(derived) and "bifurcation" in derived
     return [(bifurcation_parameter(derived),)] if listed else []
 
 
-@provides("transversality.{parameter}", listing=_chosen)
+@provides("transversality.{parameter}", listing=chosen)
 def linear_coefficient(derived: Derivation, p: sp.Symbol) -> Quantity:
     return _coefficient(derived, p, False)
-
-
-@provides("bifurcation_direction", listing=lambda derived: [()] if _chosen(derived) else [])
-def direction(derived: Derivation) -> Quantity:
-    steps = tuple(_direction_steps(derived, derived["bifurcation"]))
-    return Quantity("direction of the bifurcation", steps=steps, notes=linearisation(derived).notes)
-
-
-def _direction_steps(derived: Derivation, a: Quantity) -> Iterator[Step]:
-    region = derived.region.given(*a.conditions)
-    sign = None if a.expr is None else region.sign(a.expr)
-    backward = "unstable endemic states branch off on the side where R0 < 1"
-    if sign is not None:
-        yield Step({
-            -1: "The bifurcation is always forward: stable endemic states branch off where R0 > 1.",
-            0: "The quadratic term vanishes, so higher terms decide the direction.",
-            1: f"The bifurcation is always backward: {backward}.",
-        }[sign])  # fmt: skip
-        return
-    found = None if a.expr is None else derived.attempt(lambda: positivity([a.expr], region))
-    conditions = map(Formula, found or [sp.Gt(a.label, 0)])
-    yield Step(f"The bifurcation is backward, so that {backward}, exactly where", *conditions)
-    if a.value is not None and a.holds is not False:
-        kind = "backward" if a.value > 0 else "forward" if a.value < 0 else "degenerate"
-        yield Step(f"At the given values of the other parameters it is {kind}.")

@@ -8,22 +8,28 @@ section 5. The a of Castillo-Chavez and Song (2004) is twice this one.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 from symepi.algebra.matrices.dense import eigenvalues, multiply, solve_numbers
-from symepi.algebra.matrices.linear import derivative, eliminate, jacobian, sparse_rows
+from symepi.algebra.matrices.linear import (
+    derivative,
+    diagonal_blocks,
+    jacobian,
+)
 from symepi.algebra.matrices.spectral import leading_vector, norm
 from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.field import Field, Ratio
-from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.steady import removed_classes
 from symepi.derivation.invasion.linearisation import linearisation, slopes
-from symepi.derivation.kinetics.dynamics import frozen_drift, is_undefined
+from symepi.derivation.invasion.named import generations, named_linearisation
+from symepi.derivation.kinetics.dynamics import Vector, frozen_drift, is_undefined
+from symepi.derivation.naming.flows import Amounts, Channel, Flow, settle
+from symepi.derivation.naming.name import Depth, exposed, replaced, symbols_of
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.stability.local import uninfected_block
 from symepi.errors import NotDerivable
@@ -79,52 +85,114 @@ def require_isolated(derived: Derivation) -> None:
 def expansion(derived: Derivation) -> Expansion:
     require_isolated(derived)
     infected, (uninfected, relaxation) = linearisation(derived).classes, uninfected_block(derived)
-    state, removed, step = disease_free(derived).state, removed_classes(derived), sp.Dummy("s")
-    drift = {x: frozen_drift(derived)[x].xreplace(removed) for x in (*infected, *uninfected)}
-    direction = {x: sp.Dummy(f"w{i}") for i, x in enumerate(drift)}
-    line = {x: state[x] + step * w for x, w in direction.items()}
-    speeds = [derivative(drift[x].xreplace(line), step) for x in infected]
-    seconds = jacobian(speeds, [step], {step: sp.S.Zero})
-    curvature = tuple(derived.region.decided(second) / 2 for second in seconds)
+    removed = removed_classes(derived)
+    drift = {x: frozen_drift(derived)[x].xreplace(removed) for x in uninfected}
+    direction = tuple(sp.Dummy(f"w{i}") for i in range(len(infected) + len(uninfected)))
+    curvature = _curvature(derived, disease_free(derived).state, direction)
     if any(is_undefined(c) or any(p.base == 0 for p in c.atoms(sp.Pow)) for c in curvature):
         raise NotDerivable("a rate has no second derivative at the disease-free state")
     coupling = slopes(derived, [drift[x] for x in uninfected], infected)
-    return Expansion(infected, uninfected, relaxation, coupling, (*direction.values(),), curvature)
+    return Expansion(infected, uninfected, relaxation, coupling, direction, curvature)
+
+
+def _curvature(
+    derived: Derivation, state: Vector, direction: tuple[sp.Dummy, ...]
+) -> tuple[sp.Expr, ...]:
+    infected, removed = linearisation(derived).classes, removed_classes(derived)
+    classes, step = (*infected, *uninfected_block(derived)[0]), sp.Dummy("s")
+    line = {x: state[x] + step * w for x, w in zip(classes, direction, strict=True)}
+    drifts = (frozen_drift(derived)[x].xreplace(removed).xreplace(line) for x in infected)
+    seconds = jacobian([derivative(drift, step) for drift in drifts], [step], {step: sp.S.Zero})
+    return tuple(derived.region.decided(second) / 2 for second in seconds)
 
 
 def exact_coefficients(derived: Derivation, p: sp.Symbol, critical: sp.Expr) -> Coefficients | None:
-    """At a threshold that is rational in the other parameters. None if zero is a double root."""
-    local, general, rule = expansion(derived), linearisation(derived).matrix, {p: critical}
-    matrices = (general, local.relaxation, local.coupling, _by_parameter(general, p))
-    block, relaxation, coupling, change = (m.xreplace(rule) for m in matrices)
-    curvature = [c.xreplace(rule) for c in local.curvature]
-    entries = (e for m in (block, relaxation, coupling, change) for e in m.values())
-    field, n = Field([*entries, *curvature, *local.direction]), block.rows
+    """In names, where `p` has the value `critical`. None unless one block alone turns critical.
 
-    def rows(matrix: sp.Matrix) -> list[dict[int, Ratio]]:
-        return [{j: field.of(e) for j, e in row.items()} for row in sparse_rows(matrix)]
+    Infections of one kind are followed round the cycle that renews them. The mean times on the way
+    are the right null vector, and the infections still to come are the left one.
+    """
+    local, names, linear = expansion(derived), derived.names, named_linearisation(derived)
+    cut = _cut(derived, p)
+    if cut is None:
+        return None
 
-    def dot(row: dict[int, Ratio], vector: list[Ratio]) -> Ratio:
-        return sum((entry * vector[j] for j, entry in row.items()), field.zero)
+    def there(expr: sp.Basic) -> sp.Basic:
+        return replaced(exposed(names.folded(expr), p), {p: critical})
 
-    def null_vector(matrix: sp.Matrix, weights: list[Ratio]) -> list[Ratio]:
-        return eliminate(field, [*rows(matrix), {**dict(enumerate(weights)), -1: -field.one}], n)
+    def called(kind: str, side: str) -> Callable[[sp.Symbol, sp.Expr], sp.Expr]:
+        meaning = "the entry for {} of the " + side + " null vector at the threshold"
+        return lambda x, e: names.name(names.label(kind, x), e, meaning.format(x), Depth.TIME)
 
+    channel, rates = cut
+    others = sp.Matrix(
+        *linear.new.shape,
+        lambda i, j: 0 if linear.classes[i] in channel.shares else linear.new[i, j],
+    )
+    flow = Flow.of((linear.transfers - others).applyfunc(there), linear.classes)
+    shares, rates = ({x: there(e) for x, e in own.items()} for own in (channel.shares, rates))
     try:
-        right = null_vector(block, [field.one] * n)
-        left = dict(enumerate(null_vector(block.T, right)))
-        pushed = zip(rows(relaxation), rows(coupling), strict=True)
-        equations = [{**own, -1: dot(push, right)} for own, push in pushed]
-        mode = [*right, *eliminate(field, equations, len(equations))]
+        right = settle(names, flow, shares, called("right", "right"))
+        left = settle(names, flow.reversed(), rates, called("left", "left"))
+        w = sp.Matrix([right.get(x, 0) for x in local.infected])
+        pushes = local.coupling.applyfunc(there) * w if local.uninfected else []
+        relaxation = Flow.of(-local.relaxation.applyfunc(there), local.uninfected)
+        pushed = {x: names.neat(push) for x, push in zip(local.uninfected, pushes, strict=True)}
+        rest = settle(names, relaxation, pushed, called("right", "right"))
     except ZeroDivisionError:
         return None
-    quadratic = dot(left, [field.of(c) for c in curvature])
-    for w, amount in zip(local.direction, mode, strict=True):
-        quadratic = quadratic.substitute(field.index[w], amount)
-    unfolding = dot(left, [dot(row, right) for row in rows(change)])
-    a, b = (factored(field, ratio, derived.region) for ratio in (quadratic, unfolding))
-    shares = (factored(field, ratio, derived.region) for ratio in right)
-    return Coefficients(a, b, dict(zip(local.infected, shares, strict=True)))
+    mode = {
+        d: (right | rest).get(x, sp.S.Zero)
+        for d, x in zip(local.direction, (*local.infected, *local.uninfected), strict=True)
+    }
+    left |= shares if len(shares) == 1 else {}  # at the threshold, one infection causes one more
+    v = sp.Matrix([[left.get(x, 0) for x in local.infected]])
+    scale = names.name(
+        names.label("time", "gen"), (v * w)[0], "the product of the two null vectors", least=4
+    )
+    total = names.name(
+        names.label("right", "inf"),
+        sp.Add(*w),
+        "the sum of the right null vector over the infected",
+        least=4,
+    )
+    curvature = sp.Matrix([there(names.neat(c)) for c in _named_curvature(derived)])
+    quadratic = names.neat((v * curvature)[0]).xreplace(mode)
+    change = _by_parameter(linear.matrix.applyfunc(lambda e: exposed(e, p)), p).applyfunc(there)
+    return Coefficients(
+        quadratic / (scale * total),
+        names.neat((v * change * w)[0]) / scale,
+        {x: right.get(x, sp.S.Zero) / total for x in local.infected},
+    )
+
+
+def _cut(derived: Derivation, p: sp.Symbol) -> tuple[Channel, Amounts] | None:
+    """A kind of infection on the cycle that `p` makes critical, and the rates at which it arises."""
+    found = generations(derived)
+    squares = diagonal_blocks(found.matrix) if found else []
+    moved = [rows for rows, square in squares if p in symbols_of(sp.Tuple(*square.values()))]
+    return (
+        (found.channels[moved[0][0]], found.rates[moved[0][0]])
+        if found and len(moved) == 1
+        else None
+    )
+
+
+def _named_curvature(derived: Derivation) -> tuple[sp.Expr, ...]:
+    """With a name for each long amount at the disease-free state."""
+    names, state = derived.names, disease_free(derived).state
+    named = {
+        x: names.name(
+            names.marked(x, "dfe", "0"),
+            names.folded(amount),
+            f"{x} at the disease-free state",
+            Depth.RATE,
+            least=4,
+        )
+        for x, amount in state.items()
+    }
+    local = expansion(derived)
+    return local.curvature if named == state else _curvature(derived, named, local.direction)
 
 
 def _by_parameter(matrix: sp.Matrix, p: sp.Symbol) -> sp.Matrix:

@@ -10,26 +10,34 @@ import sympy as sp
 
 from symepi.algebra.matrices.dense import eigenvalues
 from symepi.algebra.matrices.hurwitz import Monic
-from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
+from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix, evaluator
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.field import Ratio
+from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.endemic.equilibria import brief_conditions, shortened
+from symepi.derivation.endemic.short import is_plain
 from symepi.derivation.endemic.state import at_endemic, endemic, reduced
-from symepi.derivation.quantity import Formula, Quantity, Step, Terms, some
+from symepi.derivation.naming.name import formula_of
+from symepi.derivation.quantity import Formula, Quantity, Step, Terms, in_names, some
 from symepi.derivation.registry import provides
 from symepi.derivation.stability.local import LARGEST_SYMBOLIC, jacobian_at, term_limit
+from symepi.derivation.stability.named_jacobian import named_coefficients, named_jacobian
 from symepi.errors import NotDerivable
 from symepi.notation.symbols import Label
 
 TITLE = "Approach to the endemic state"
 ORDER = 62
 
+#: The most classes for which a state that has names is also worked out in the parameters.
+_LARGEST_SPELT = 4
+
 
 @shared
 def _polynomial(derived: Derivation) -> Monic | None:
     point = endemic(derived).point
-    if point.solver or len(reduced(derived).classes) > LARGEST_SYMBOLIC:
+    largest = LARGEST_SYMBOLIC if is_plain(point) else _LARGEST_SPELT
+    if point.solver or not point.is_compact or len(reduced(derived).classes) > largest:
         return None
     return derived.attempt(lambda: Monic.of(jacobian_at(derived, point)), term_limit(point))
 
@@ -60,9 +68,27 @@ def endemic_jacobian(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Quantit
         raise NotDerivable(
             f"without conserved directions, the classes are {', '.join(map(str, kept))}"
         )
-    entry = jacobian_at(derived, state.point)[kept.index(x), kept.index(y)]
-    label = derived.notation.indexed("A", "A", x, y)
-    return state.quantity("entry of the Jacobian at the endemic state", label, entry)
+    place, named = (kept.index(x), kept.index(y)), named_jacobian(derived)
+    label, meaning = (
+        derived.notation.indexed("A", "A", x, y),
+        "entry of the Jacobian at the endemic state",
+    )
+    if named is None or (state.point.is_compact and len(kept) <= _LARGEST_SPELT):
+        quantity = state.quantity(meaning, label, jacobian_at(derived, state.point)[place])
+        return shortened(derived, state.point, quantity, None if named is None else named[place])
+    general = reduced(derived).jacobian[place]
+    quantity = at_endemic(
+        derived, meaning, Formula(label, named[place]), None,
+        lambda values: evaluator(state.locate(values))(general),
+    )  # fmt: skip
+    return _in_names(derived, quantity, named[place])
+
+
+def _in_names(derived: Derivation, quantity: Quantity, brief: sp.Expr | None) -> Quantity:
+    """With a formula in names, from which its whole form is built if it has none yet."""
+    conditions = brief_conditions(derived, endemic(derived).point)
+    quantity = replace(quantity, brief=brief, brief_conditions=conditions)
+    return quantity if quantity.expr is not None else in_names(derived.names, quantity, brief)
 
 
 def _eigenvalues(derived: Derivation, values: Point) -> list[Number]:
@@ -90,7 +116,7 @@ def _require_degree(derived: Derivation, k: int) -> None:
 
 
 def _coefficient_label(derived: Derivation, k: int) -> Label:
-    return derived.notation.label(f"q_{k}")
+    return derived.names.label("characteristic", k)
 
 
 @shared
@@ -98,7 +124,10 @@ def _polynomial_step(derived: Derivation) -> tuple[Step, ...]:
     kept, x = reduced(derived).classes, derived.notation.label("lambda")
     labels = [sp.S.One, *(_coefficient_label(derived, k + 1) for k in range(len(kept)))]
     powers = Terms(tuple(c * x ** (len(kept) - k) for k, c in enumerate(labels)))
-    matrix = Formula(Label("A"), jacobian_at(derived, endemic(derived).point))
+    named = named_jacobian(derived)
+    matrix = Formula(
+        Label("A"), jacobian_at(derived, endemic(derived).point) if named is None else named
+    )
     return (
         Step("At the endemic state the Jacobian of ", *some(kept), " is", matrix),
         Step(
@@ -123,7 +152,10 @@ def coefficient(derived: Derivation, k: int) -> Quantity:
         _coefficient_form(derived, k),
         lambda values: _numerical_coefficients(derived, values)[k],
     )
-    return replace(quantity, steps=_polynomial_step(derived))
+    named = named_coefficients(derived)
+    return _in_names(
+        derived, replace(quantity, steps=_polynomial_step(derived)), named and formula_of(named[k])
+    )
 
 
 @shared
@@ -149,7 +181,7 @@ def hurwitz_determinant(derived: Derivation, k: int) -> Quantity:
     general = (
         matrix.det("laplace")
         if k <= LARGEST_SYMBOLIC
-        else Label("det(q_(2j-i))", r"\det(q_{2j-i})")
+        else Label("det(c_(2j-i))", r"\det(c_{2j-i})")
     )
     quantity = at_endemic(
         derived,
@@ -158,7 +190,11 @@ def hurwitz_determinant(derived: Derivation, k: int) -> Quantity:
         _form(derived, lambda polynomial: polynomial.hurwitz(k)),
         numeric,
     )
-    return replace(quantity, steps=(_hurwitz_step(derived),))
+    named = named_coefficients(derived) if k <= LARGEST_SYMBOLIC else None
+    brief = named and derived.names.nested(general).xreplace(
+        dict(zip(labels[1:], named[1:], strict=True))
+    )
+    return _in_names(derived, replace(quantity, steps=(_hurwitz_step(derived),)), brief)
 
 
 @provides("discriminant", listing=lambda derived: [()] if _degrees(derived) else [])
@@ -189,4 +225,11 @@ def discriminant(derived: Derivation) -> Quantity:
     quantity = at_endemic(
         derived, "discriminant at the endemic state", Formula(label, gaps), form, numeric
     )
-    return replace(quantity, steps=(Step("The discriminant tells nodes from foci. ", reading),))
+    quantity = replace(quantity, steps=(Step("The discriminant tells nodes from foci. ", reading),))
+    named = named_coefficients(derived) if degree <= 4 else None
+    if named is None:
+        return _in_names(derived, quantity, None)
+    field = Field(named)
+    return _in_names(
+        derived, quantity, factored(field, Monic(field, list(map(field.of, named))).discriminant())
+    )

@@ -10,8 +10,10 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.state import reduced
 from symepi.derivation.endemic.steady import FixedPoint, infected_classes, removed_classes
 from symepi.derivation.invasion.generations import subcritical
-from symepi.derivation.invasion.linearisation import slopes
+from symepi.derivation.invasion.linearisation import infection_ends, slopes
+from symepi.derivation.invasion.named import critical_forms, reproduction_number
 from symepi.derivation.kinetics.dynamics import active_classes, is_undefined
+from symepi.derivation.naming.name import names_of
 from symepi.derivation.reading.disease_free import disease_free, healthy_drift
 from symepi.errors import NotDerivable
 
@@ -56,11 +58,14 @@ def uninfected_block(derived: Derivation) -> tuple[tuple[sp.Symbol, ...], sp.Mat
 def _tests(derived: Derivation, point: FixedPoint) -> tuple[list[sp.Expr], int] | None:
     region = derived.region.given(*point.conditions)
     if is_disease_free(derived, point):  # the Jacobian is block triangular there
-        invasion = subcritical(derived)
+        number = reproduction_number(derived) if critical_forms(derived) else None
+        by_name = number is not None and not infection_ends(derived)
+        invasion = [1 - number] if by_name else subcritical(derived)
         if invasion is not None:
             tests, zeros = stability_tests(uninfected_block(derived)[1], region)
             return [*tests, *invasion], zeros
-    if len(active_classes(derived)) - len(removed_classes(derived)) > 2 * LARGEST_SYMBOLIC:
+    count = len(active_classes(derived)) - len(removed_classes(derived))
+    if count > 2 * LARGEST_SYMBOLIC or not point.is_compact:
         return None
     return None if point.solver else stability_tests(jacobian_at(derived, point), region)
 
@@ -72,10 +77,12 @@ def stability_conditions(
     """What stability needs beyond existence. False if it never holds; None if that is not known."""
 
     def decide() -> tuple[sp.Basic, ...] | bool | None:
-        found, region = _tests(derived, point), derived.region.given(*point.conditions)
+        found = _tests(derived, point)
         if found is None:
             return None
         tests, zeros = found
+        region = derived.names.region if any(map(names_of, tests)) else derived.region
+        region = region.given(*point.conditions)
         if any(region.sign(test) == -1 for test in tests):
             return False
         open_tests = [test for test in tests if region.sign(test) is None]

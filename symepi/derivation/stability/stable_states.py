@@ -10,7 +10,7 @@ from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, ev
 from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.fixed_points import fixed_points
-from symepi.derivation.endemic.state import endemic, reduced
+from symepi.derivation.endemic.state import decay_rate, endemic, reduced
 from symepi.derivation.endemic.steady import FixedPoint, removed_classes
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, all_hold, some
 from symepi.derivation.registry import provides
@@ -34,7 +34,8 @@ def _verdict(derived: Derivation, number: int, point: FixedPoint) -> list[Step]:
     else:
         steps = [
             Step(
-                f"{name} is stable{across} where", *(Formula(c.xreplace(stars)) for c in conditions)
+                f"{name} is stable{across} where",
+                *(Formula(derived.names.folded(c).xreplace(stars)) for c in conditions),
             )
         ]
     values = derived.model.values
@@ -74,6 +75,21 @@ def _behaviour(derived: Derivation, point: FixedPoint, solution: Point) -> str:
     kind = "marginal" if abs(mp.re(lead)) <= tiny else "stable" if mp.re(lead) < 0 else "unstable"
     turning = f" ± {float(abs(mp.im(lead))):.4g} i" * (abs(mp.im(lead)) > 1e4 * tiny)
     return f"it is {kind}, with leading eigenvalue {float(mp.re(lead)):.4g}{turning}"
+
+
+def endemic_verdict(derived: Derivation) -> list[Prose]:
+    """Whether the endemic state is stable at the given values, if there are any."""
+    state, values = endemic(derived), derived.model.values
+    point = state.point
+    if not point.symbols.union(derived.model.rate_parameters) <= values.keys():
+        return []
+    try:
+        if all_hold(point.conditions, values):
+            rate = decay_rate(derived, state.locate(values))
+            return [(f"The endemic state is {'stable' if rate > 0 else 'not stable'} there.",)]
+    except Undefined:
+        pass
+    return [("That endemic state does not exist there.",)]
 
 
 @provides("stability")

@@ -14,13 +14,14 @@ from symepi.derivation.quantity import Formula, Terms
 from symepi.notation.printing import LatexPrinter
 from symepi.notation.symbols import Label, Notation
 from symepi.reporting.document import Line
-from symepi.reporting.render.abbreviations import Abbreviations
 
 #: In ems of 10 points: a text 6.3 inches wide, less an equation number and a margin of error.
 PAGE = 38.0
 _WIDEST_LEFT = 9.0
 _WIDEST_INLINE = 16.0
 _MOST_COLUMNS = 10  # amsmath's limit
+
+_LETTERS = ("kappa", "zeta", "Gamma", "Theta")
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[a-zA-Z]+|\\.|\S")
 _WIDTHS = (
@@ -111,7 +112,10 @@ class Display:
 
 class Typesetter:
     def __init__(self, notation: Notation) -> None:
-        self.printer, self.names = LatexPrinter(notation), Abbreviations(notation)
+        self.printer = LatexPrinter(notation)
+        #: The parts that were too wide for a line, and the letter by which they are numbered.
+        self._parts: dict[sp.Expr, Label] = {}
+        self._letter = next((x for x in _LETTERS if not notation.uses_letter(x)), _LETTERS[0])
         self.breakable = _BreakablePrinter(notation)
 
     def inline(self, expr: sp.Basic, *, breaks: bool = True) -> str:
@@ -127,20 +131,14 @@ class Typesetter:
     def display(self, lines: Sequence[Line]) -> tuple[list[Display], list[Display]]:
         """The equations, and then the definitions of the names that they introduce."""
         pending: list[Formula] = []
-        shown = [
-            d for line in lines for d in self._line(line, pending, abbreviate=not line.verbatim)
-        ]
+        shown = [d for line in lines for d in self._line(line, pending)]
         defined: list[Display] = []
         while pending:
-            defined += self._line(Line(pending.pop(0)), pending, abbreviate=False)
+            defined += self._line(Line(pending.pop(0)), pending)
         return shown, defined
 
-    def _line(self, line: Line, pending: list[Formula], *, abbreviate: bool) -> Iterator[Display]:
-        formula = line.formula
-        if abbreviate:
-            formula, fresh = self.names.shorten(formula)
-            pending += fresh
-        sides: list[Any] = list(formula.sides)
+    def _line(self, line: Line, pending: list[Formula]) -> Iterator[Display]:
+        sides: list[Any] = list(line.formula.sides)
         sign = "="
         if len(sides) == 1 and isinstance(sides[0], sp.Rel):
             sides, sign = list(sides[0].args), self.printer.relation(sides[0].rel_op)
@@ -215,9 +213,12 @@ class Typesetter:
         return expr
 
     def _named(self, part: sp.Expr, pending: list[Formula]) -> sp.Symbol:
-        label, definition = self.names.name(part)
-        pending += definition
-        return label
+        if part not in self._parts:
+            self._parts[part] = self.printer.notation.label(
+                f"{self._letter}_{len(self._parts) + 1}"
+            )
+            pending.append(Formula(self._parts[part], part))
+        return self._parts[part]
 
     def _matrix(
         self, label: sp.Basic, matrix: sp.Matrix, pending: list[Formula]
@@ -237,4 +238,4 @@ class Typesetter:
         pending += introduced
         for (i, j), entry in sorted(shown.todok().items()):
             place = Label("entry", f"({self.printer(label)})_{{{i + 1},{j + 1}}}")
-            yield from self._line(Line(Formula(place, entry)), pending, abbreviate=False)
+            yield from self._line(Line(Formula(place, entry)), pending)

@@ -19,7 +19,6 @@ from symepi.reporting.document import (
     Table,
     UseNotation,
 )
-from symepi.reporting.render.abbreviations import Abbreviations
 
 
 def printable(text: str) -> str:
@@ -30,27 +29,28 @@ def printable(text: str) -> str:
 class _Terminal:
     def __init__(self, console: Console, document: Document) -> None:
         self.console = console
-        self.printer, self.names = TextPrinter(document.notation), Abbreviations(document.notation)
+        self.printer = TextPrinter(document.notation)
 
     def text(self, prose: Prose, style: str = "") -> Text:
         return Text(printable(prose_text(prose, self.printer)), style)
 
     def line(self, line: Line) -> None:
-        formula, fresh = (line.formula, []) if line.verbatim else self.names.shorten(line.formula)
+        formula, aside = line.formula, line.name or line.meaning
         shown = formula.text(self.printer)
-        if line.name and formula.sides and line.formula.is_named:
-            shown = line.name + shown.removeprefix(self.printer(formula.sides[0]))
+        if line.name and formula.is_named:
             label = self.printer(formula.sides[0])
-            aside = "" if label == line.name else f"   [{label}]"
-        else:
-            aside = f"   [{line.name}]" if line.name else ""
-        number = "" if line.value is None else f"  ≈ {line.value:.6g}"
-        text = Text.assemble("    ", (shown, "cyan"), (number, "green"), (aside, "dim"))
-        self.console.print(text, soft_wrap=True)
-        for definition in fresh:
-            self.console.print(
-                Text(f"        where {definition.text(self.printer)}", "cyan"), soft_wrap=True
+            shown, aside = (
+                line.name + shown.removeprefix(label),
+                "" if label == line.name else label,
             )
+        number = "" if line.value is None else f"  ≈ {line.value:.6g}"
+        text = Text.assemble(
+            "        where " if line.meaning else "    ",
+            (shown, "cyan"),
+            (number, "green"),
+            (printable(f"   [{aside}]") if aside else "", "dim"),
+        )
+        self.console.print(text, soft_wrap=True)
 
     def table(self, table: Table) -> None:
         grid = Grid(box=None, show_header=any(table.header), padding=(0, 1))

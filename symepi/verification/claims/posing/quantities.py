@@ -10,6 +10,7 @@ import sympy as sp
 from symepi.algebra.numeric.numbers import Number, Point
 from symepi.algebra.numeric.precision import mp
 from symepi.derivation.derivation import Derivation
+from symepi.derivation.naming.name import names_of, opened
 from symepi.derivation.quantity import Formula, Quantity
 from symepi.errors import NotDerivable
 from symepi.notation.symbols import Label
@@ -96,7 +97,9 @@ class Terms:
         if family == "growth_rate" != quantity.name:
             growth = self.derived.general(family)
             formulas += growth.equations if growth.expr is None else ()
-        gaps = [left - right for left, right in equation_sides(formulas)]
+        gaps = [opened(left - right) for left, right in equation_sides(formulas)]
+        roots = dict.fromkeys(name for gap in gaps for name in names_of(gap))
+        gaps += [opened(root.solves) for root in roots]
         labels = set().union(*(gap.atoms(Label) for gap in gaps)) - plain.keys()
         names = {label: self._unknown(family, label) for label in sorted(labels, key=str)}
         return [gap.xreplace(plain | names) for gap in gaps]
