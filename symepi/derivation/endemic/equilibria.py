@@ -16,7 +16,6 @@ from symepi.derivation.endemic.short import (
     ShortState,
     amount_formula,
     at_state,
-    is_plain,
     short_state,
 )
 from symepi.derivation.endemic.state import Endemic, decay_rate, endemic, has_rivals, states_at
@@ -85,7 +84,7 @@ def _describe(derived: Derivation, points: list[FixedPoint], number: int) -> Ite
         prose += (f", which {exists} for ", *listed(conditions))
     elif not conditions and point.single:
         prose += (", which always exists",)
-    state = short_state(derived, point) if point.root or not is_plain(point) else None
+    state = short_state(derived, point) if point.root or not point.is_plain else None
     if number > 1 and state and point.root and points[number - 2].polynomial == point.polynomial:
         other = Formula(point.root, formula_of(state.root))
         yield Step(*prose, ". It has the same form, with the other root:", other)
@@ -121,10 +120,10 @@ def _amounts(derived: Derivation, point: FixedPoint, state: ShortState | None) -
 
 
 def _brief(derived: Derivation, point: FixedPoint, x: sp.Symbol) -> sp.Expr | None:
-    state = short_state(derived, point) if point.root or not is_plain(point) else None
+    state = short_state(derived, point) if point.root or not point.is_plain else None
     if state is None:
         return None
-    if is_plain(point) and state.root is not None:
+    if point.is_plain and state.root is not None:
         return derived.names.own(point.coordinates[x]).xreplace({point.root: state.root})
     return amount_formula(state, x)
 
@@ -133,7 +132,7 @@ def _method(derived: Derivation, points: list[FixedPoint]) -> Step:
     noun = "solution" if all(point.single for point in points) else "set"
     count = {0: f"no {noun}", 1: f"one {noun}"}.get(len(points), f"{len(points)} {noun}s")
     prose: Prose = ("Set the drift to zero at the conserved totals. ",)
-    if any(point.root or not is_plain(point) for point in points) and points[0].forces:
+    if any(point.root or not point.is_plain for point in points) and points[0].forces:
         forces = ((u, formula_of(derived.names.own(force))) for u, force in points[0].forces)
         given = (u if x.is_Symbol else sp.Eq(u, x, evaluate=False) for u, x in forces)
         prose += (
@@ -305,7 +304,7 @@ def endemic_incidence(derived: Derivation) -> Quantity:
     cases, point = put(incidence_of(derived), {TIME: sp.S.Zero}), state.point
     label = derived.notation.marked(derived.notation.label("f"))
     step = Step("There the incidence is")
-    if is_plain(point):
+    if point.is_plain:
         quantity = state.quantity(
             "incidence at the endemic state", label, derived.tidy(point.at(cases))
         )

@@ -157,10 +157,25 @@ def in_turn(
             determinant * (Ratio(slope) / Ratio(row.den)),
         )
         rows = {y: other.substitute(index, rules[x]) for y, other in rows.items()}
-    indices = [field.index[unknown] for unknown in unknowns]
-    parts = (part for part, _ in factors(determinant.num)[1])
-    regular = all(_keeps_its_sign(found.names, field, part, indices) for part in parts)
-    return dict(reversed(rules.items())) if regular else None
+    rules, indices = dict(reversed(rules.items())), [field.index[unknown] for unknown in unknowns]
+    poles = [solved(field, rule, rules).den for rule in rules.values()]
+
+    def hides_nothing(part: Poly) -> bool:
+        """Where an amount has a pole in the one force, the equations have no solution at all."""
+        lowest = field.expanded(part.subs(dict.fromkeys(indices, 0)))
+        is_pole = len(indices) == 1 and any(divmod(den, part)[1].is_zero() for den in poles)
+        return (is_pole and bool(found.names.region.seen_signs(lowest))) or _keeps_its_sign(
+            found.names, field, part, indices
+        )
+
+    return rules if all(hides_nothing(part) for part, _ in factors(determinant.num)[1]) else None
+
+
+def solved(field: Field, ratio: Ratio, rules: dict[sp.Symbol, Ratio]) -> Ratio:
+    """Something in the kept classes, in the forces alone."""
+    for x in reversed(rules):
+        ratio = ratio.substitute(field.index[x], rules[x])
+    return ratio
 
 
 def _keeps_its_sign(names: Names, field: Field, part: Poly, indices: list[int]) -> bool:

@@ -22,13 +22,7 @@ from symepi.derivation.reading.disease_free import disease_free
 from symepi.errors import NotDerivable
 from symepi.notation.symbols import Label
 
-#: A state whose amounts have at most so many symbols each is printed without names.
-_PLAIN_AMOUNT = 14
 _SHORTEST_ENTRY = 4
-
-
-def is_plain(point: FixedPoint) -> bool:
-    return point.outline is None or max(map(size, point.coordinates.values())) <= _PLAIN_AMOUNT
 
 
 @dataclass(frozen=True)

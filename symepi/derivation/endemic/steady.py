@@ -31,7 +31,8 @@ from symepi.errors import NotDerivable
 from symepi.model.reaction import vanishes
 from symepi.notation.symbols import Label
 
-_LONGEST_COMPACT = 600
+#: In symbols: of one amount, and of all of them with the polynomial.
+_LONGEST_PLAIN, _LONGEST_COMPACT = 14, 600
 
 Numbers = dict[sp.Symbol, Number]
 #: Classes that are held empty.
@@ -106,6 +107,11 @@ class FixedPoint:
     def forces(self) -> tuple[tuple[Label, sp.Expr], ...]:
         """The forces of infection through which it was found, as expressions in the classes."""
         return tuple(self.outline.forces.items()) if self.outline else ()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it reads best without names."""
+        return self.outline is None or max(map(size, self.coordinates.values())) <= _LONGEST_PLAIN
 
     @property
     def is_compact(self) -> bool:

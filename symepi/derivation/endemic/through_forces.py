@@ -21,7 +21,7 @@ from symepi.algebra.rational.systems import Branch, solve_system
 from symepi.algebra.rational.tidy import atoms, size
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.forces import Forces
-from symepi.derivation.endemic.reduction import Reduction, in_turn, reduction, settled_total
+from symepi.derivation.endemic.reduction import Reduction, in_turn, reduction, settled_total, solved
 from symepi.derivation.endemic.steady import Absent, Outline
 from symepi.derivation.invasion.named import reproduction_number
 from symepi.derivation.kinetics.dynamics import Vector, active_classes, is_undefined, put
@@ -82,7 +82,7 @@ class _Solver:
 
     def outlines(self) -> list[Outline] | None:
         rules = in_turn(self.field, self.found, self.unknowns)
-        if rules is None or not any(self._solved(rule, rules) for rule in rules.values()):
+        if rules is None or not any(solved(self.field, rule, rules) for rule in rules.values()):
             return None
         shown = {x: self._rule(x, rule) for x, rule in rules.items()}
         try:
@@ -107,17 +107,12 @@ class _Solver:
             for b in branches
         ]
 
-    def _solved(self, ratio: Ratio, rules: dict[sp.Symbol, Ratio]) -> Ratio:
-        for x in reversed(rules):
-            ratio = ratio.substitute(self.field.index[x], rules[x])
-        return ratio
-
     def _branches(
         self, rules: dict[sp.Symbol, Ratio], least: int | None
     ) -> tuple[Vector, list[Branch]]:
         """The force that each force leads to, and where the two are equal."""
         forms = {
-            form: self._in_powers(self._solved(self.field.of(e), rules), form, least)
+            form: self._in_powers(solved(self.field, self.field.of(e), rules), form, least)
             for form, e in self.forms.items()
         }
         responses = {u: force.xreplace(forms) for u, force in self.forces.definitions.items()}

@@ -171,7 +171,8 @@ def mean_times(names: Names, flow: Flow, channel: Channel, until: str = "") -> A
             if x in moved
             else f"the amount of {x}, summed over time, that {start} gives rise to{until}"
         )
-        labels = (names.label("time", x), names.label("time", x, channel.first))
+        plain, first = names.label("time", x), channel.first
+        labels = (plain, names.marked(plain, f"from_{first}", names.notation.latex(first)))
         return names.name(names.preferred(*labels), time, meaning, Depth.TIME)
 
     return settle(names, flow, channel.shares, call)

@@ -6,7 +6,7 @@ import contextlib
 import itertools
 import math
 from collections import ChainMap
-from collections.abc import Callable, Iterator, MutableMapping, Set
+from collections.abc import Callable, Iterator, MutableMapping
 from functools import cached_property, lru_cache
 
 import sympy as sp
@@ -15,7 +15,7 @@ from symepi.algebra.budget import TooHard
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, evaluator, holds
 from symepi.algebra.numeric.precision import mp
-from symepi.algebra.rational.field import Field, Ratio, at_most
+from symepi.algebra.rational.field import Field, Ratio, at_most, coefficients
 from symepi.algebra.rational.nested import Nester
 from symepi.algebra.rational.tidy import atoms, factored, positivity, size, tidy
 from symepi.algebra.signs.region import excess
@@ -30,6 +30,7 @@ LONGEST_NAME, LONGEST_RESULT = 280, 140
 #: A formula of at most so many symbols reads best in the model's own parameters.
 PLAIN = 9
 _LONGEST_FACTORED = 1_500
+_SHORTEST_PART, _MOST_IN_EQUATION = 3, 1_500
 _SHORTEST_JOINED, _MOST_JOINED = 60, 100
 
 #: For each kind of name, the letters to choose from. The first that the model leaves free is taken.
@@ -172,23 +173,41 @@ class Names:
         """A name for the value of `unknown` that makes `equation` zero, and that `numeric` picks."""
         if (equation, label) not in self._known:
             claimed = self._claimed(label)
-            shown = self.fitted(equation, claimed, LONGEST_NAME, {unknown})
+            shown = self._short_equation(equation, unknown, claimed)
             name = self._known[equation, label] = Name(claimed, meaning, Depth.STATE)
             name.solves, name.numeric, name.sign = shown.xreplace({unknown: name}), numeric, sign
         return self._known[equation, label]
 
-    def fitted(
-        self, expr: sp.Expr, owner: Label, longest: int, unknowns: Set[sp.Symbol] = frozenset()
-    ) -> sp.Expr:
-        """A formula with its longest parts named, until it fits. They hold none of `unknowns`."""
-        if size(expr) * (4 + max(map(len, map(str, atoms(expr))), default=0)) <= longest:
-            return expr
+    def _short_equation(self, equation: sp.Expr, unknown: sp.Symbol, owner: Label) -> sp.Expr:
+        """As it is; or if that is long, as a polynomial with a name for each coefficient."""
+        if _fits(equation.xreplace({unknown: owner}), LONGEST_NAME):
+            return equation
+        field = Field([equation])
+        try:
+            with at_most(_MOST_IN_EQUATION):
+                powers = coefficients(field.of(equation).num, field.index[unknown])
+        except (TooHard, KeyError):
+            return equation
+        if any(g != unknown and g.has(unknown) for g in field.generators):
+            return equation
+        terms = []
+        for k, power in enumerate(powers):
+            label = self.marked(owner, f"c{k}", f"[{k}]")
+            meaning = f"the coefficient of power {k} in the equation of {owner}"
+            formula = self.written(field, Ratio(power))
+            terms.append(
+                self.name(label, formula, meaning, least=_SHORTEST_PART, signed=True) * unknown**k
+            )
+        return sp.Add(*terms)
+
+    def fitted(self, expr: sp.Expr, owner: Label, longest: int) -> sp.Expr:
+        """A formula with its longest parts named, until it has at most so many characters."""
         for count in itertools.count(1):
-            options = [p for p in _parts(expr) if size(p) > 2 and unknowns.isdisjoint(atoms(p))]
-            if len(to_text(expr)) <= longest or not options:
+            options = [] if _fits(expr, longest) else sorted(_parts(expr), key=size, reverse=True)
+            options = [part for part in options if size(part) >= _SHORTEST_PART]
+            if not options:
                 break
-            fitting = [part for part in options if size(part) <= LONGEST_NAME // 8] or options
-            part = max(fitting, key=lambda part: (size(part), sp.default_sort_key(part)))
+            part = next((part for part in options if _fits(part, LONGEST_NAME)), options[-1])
             label = self.marked(owner, f"part{count}", f"[{count}]")
             expr = _with_part(expr, part, self.name(label, part, f"a part of {owner}", signed=True))
         return expr
@@ -341,6 +360,13 @@ class Names:
         return plain if size(plain) <= max(plain_up_to, size(named)) else named
 
 
+def _fits(expr: sp.Expr, characters: int) -> bool:
+    lengths = [len(symbol.name) for symbol in atoms(expr)] or [1]
+    if size(expr) * (4 + max(lengths)) <= characters:
+        return True
+    return size(expr) * (1 + min(lengths)) <= 2 * characters and len(to_text(expr)) <= characters
+
+
 @lru_cache(maxsize=1 << 12)
 def _in_rates(expr: sp.Expr) -> sp.Expr:
     """With no names left but those of rates, and of roots."""
@@ -349,7 +375,7 @@ def _in_rates(expr: sp.Expr) -> sp.Expr:
 
 
 def _parts(expr: sp.Basic, halves: bool = True) -> Iterator[sp.Expr]:
-    """Each distinct sum, product and power inside, and the halves of sums of many terms."""
+    """Each distinct sum, product and power inside, and with `halves` some runs of their terms."""
     seen, stack = set(), list(expr.args)
     yield from _halves(expr) if halves else ()
     while stack:
@@ -363,10 +389,10 @@ def _parts(expr: sp.Basic, halves: bool = True) -> Iterator[sp.Expr]:
 
 
 def _halves(expr: sp.Basic) -> Iterator[sp.Expr]:
-    count = len(expr.args) // 2
+    ordered, count = sorted(expr.args, key=size), 2 * len(expr.args) // 3
     while (expr.is_Add or expr.is_Mul) and count > 1:
-        yield expr.func(*expr.args[-count:])
-        count //= 2
+        yield expr.func(*ordered[:count])
+        count = 2 * count // 3
 
 
 def _with_part(expr: sp.Expr, part: sp.Expr, name: sp.Expr) -> sp.Expr:

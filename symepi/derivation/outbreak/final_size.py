@@ -12,7 +12,7 @@ from symepi.algebra.rational.tidy import factor, size
 from symepi.algebra.signs.region import Region, excess
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.fixed_points import fixed_points
-from symepi.derivation.endemic.short import at_state, is_plain
+from symepi.derivation.endemic.short import at_state
 from symepi.derivation.endemic.state import decay_rate, endemic, has_rivals, states_at
 from symepi.derivation.endemic.steady import FixedPoint
 from symepi.derivation.invasion.named import reproduction_number
@@ -210,7 +210,7 @@ def _where_endemic(derived: Derivation, label: Label) -> Quantity:
         return replace(quantity, notes=(note,), needs=_endemic_needs(derived))
     first = derived[f"endemic.{infective[0]}"]
     quantity = replace(quantity, notes=first.notes, needs=_endemic_needs(derived))
-    if not is_plain(endemic(derived).point):
+    if not endemic(derived).point.is_plain:
         return _in_names(derived, quantity, first.short_conditions)
     above, inherited = above_threshold(derived), _threshold_conditions(derived)
     total = endemic_branch(derived)

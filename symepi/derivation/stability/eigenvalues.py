@@ -16,7 +16,6 @@ from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.equilibria import brief_conditions, shortened
-from symepi.derivation.endemic.short import is_plain
 from symepi.derivation.endemic.state import at_endemic, endemic, reduced
 from symepi.derivation.naming.name import formula_of
 from symepi.derivation.quantity import Formula, Quantity, Step, Terms, in_names, some
@@ -36,7 +35,7 @@ _LARGEST_SPELT = 4
 @shared
 def _polynomial(derived: Derivation) -> Monic | None:
     point = endemic(derived).point
-    largest = LARGEST_SYMBOLIC if is_plain(point) else _LARGEST_SPELT
+    largest = LARGEST_SYMBOLIC if point.is_plain else _LARGEST_SPELT
     if point.solver or not point.is_compact or len(reduced(derived).classes) > largest:
         return None
     return derived.attempt(lambda: Monic.of(jacobian_at(derived, point)), term_limit(point))

@@ -19,6 +19,8 @@ from symepi.errors import NotDerivable
 
 #: The most classes whose characteristic polynomial is sought in closed form.
 LARGEST_SYMBOLIC = 6
+#: The same for the stability of a state that is long without names.
+_LARGEST_NAMED = 5
 _LONGEST_CONDITION = 400
 
 
@@ -43,6 +45,8 @@ def is_disease_free(derived: Derivation, point: FixedPoint) -> bool:
         state = disease_free(derived).state
     except NotDerivable:
         return False
+    if any(point.coordinates.get(x, 0) != 0 for x in infected_classes(derived)):
+        return False
     gaps = (amount - state[x] for x, amount in point.coordinates.items())
     return not point.free and all(gap == 0 or derived.region.sign(gap) == 0 for gap in gaps)
 
@@ -65,7 +69,7 @@ def _tests(derived: Derivation, point: FixedPoint) -> tuple[list[sp.Expr], int] 
             tests, zeros = stability_tests(uninfected_block(derived)[1], region)
             return [*tests, *invasion], zeros
     count = len(active_classes(derived)) - len(removed_classes(derived))
-    if count > 2 * LARGEST_SYMBOLIC or not point.is_compact:
+    if count > (2 * LARGEST_SYMBOLIC if point.is_plain else _LARGEST_NAMED) or not point.is_compact:
         return None
     return None if point.solver else stability_tests(jacobian_at(derived, point), region)
 

@@ -9,7 +9,7 @@ from symepi.algebra.matrices.linear import jacobian
 from symepi.algebra.rational.nested import Nester
 from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, shared
-from symepi.derivation.endemic.short import at_state, is_plain, is_same
+from symepi.derivation.endemic.short import at_state, is_same
 from symepi.derivation.endemic.state import endemic, reduced
 from symepi.derivation.invasion.named import reproduction_number
 from symepi.derivation.kinetics.dynamics import active_classes, frozen_rates, is_undefined
@@ -25,7 +25,7 @@ _SHORTEST_ENTRY = 3
 def named_jacobian(derived: Derivation) -> sp.Matrix | None:
     """Without the conserved directions. None where the state has no formula, or needs no names."""
     point, system, active = endemic(derived).point, reduced(derived), active_classes(derived)
-    if point.outline is None or len(active) > _LARGEST or (is_plain(point) and not point.root):
+    if point.outline is None or len(active) > _LARGEST or (point.is_plain and not point.root):
         return None
     slopes = drift_slopes(derived, tuple(frozen_rates(derived)))
     full = sp.Matrix([[slopes[x].get(y, 0) for y in active] for x in system.classes])
