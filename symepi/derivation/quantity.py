@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from typing import Any
 
 import sympy as sp
 
@@ -255,9 +256,9 @@ class Quantity:
     @property
     def holds(self) -> bool | None:
         """Whether the model's values meet its conditions. None if values are missing."""
-        if self.names is None or self.names.model.values != self.model.values:
+        if self.names is None or self.names.values.given != self.model.values:
             return all_hold(self.conditions, self.model.values)
-        return all_hold(self.conditions, self.model.values, self.names.holds)
+        return all_hold(self.conditions, self.model.values, self.names.values.holds)
 
     @property
     def latex(self) -> str | None:
@@ -305,10 +306,10 @@ def in_names(
     """A quantity with a formula that may hold names. `brief` is one that reads better."""
     if form is None or not names_of(form):
         return replace(quantity, expr=form, brief=brief)
-    kept = {f.name: getattr(quantity, f.name) for f in fields(Quantity) if f.name != "expr"}
-    return InNames(
-        **kept | {"form": form, "names": names, "brief": form if brief is None else brief}
-    )
+    kept: dict[str, Any] = {f.name: getattr(quantity, f.name) for f in fields(Quantity)}
+    kept |= {"form": form, "names": names, "brief": form if brief is None else brief}
+    del kept["expr"]
+    return InNames(**kept)
 
 
 def all_hold(

@@ -47,7 +47,7 @@ class Glossary:
         return tuple(map(self._line, fresh))
 
     def _line(self, name: Name) -> Line:
-        value = self._names.value(name)
+        value = self._names.values.of(name)
         if name.definition is not None:
             return Line(Formula(name, name.definition), value=value, meaning=name.meaning)
         number = "" if value is None else f", {value:.6g}"

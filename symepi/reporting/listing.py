@@ -129,7 +129,7 @@ def _endemic(amounts: list[Quantity]) -> Iterator[Block]:
 
 
 def _value(amount: Quantity, name: sp.Symbol) -> float | None:
-    return None if amount.names is None or amount.holds is False else amount.names.value(name)
+    return None if amount.names is None or amount.holds is False else amount.names.values.of(name)
 
 
 def _verdicts(

@@ -81,9 +81,7 @@ def step_blocks(step: Step, longest: float = READABLE) -> Iterator[Block]:
     if len(shown) < len(step.formulas):
         count = len(step.formulas) - len(shown)
         yield Paragraph(
-            (
-                f"({count} long {'formulas are' if count > 1 else 'formula is'} left to derive --only.)",
-            )
+            (f"(derive --only prints {count} more long formula{'s' * (count > 1)} here.)",)
         )
     if step.table:
         yield Table(("",) * len(step.table[0]), step.table)

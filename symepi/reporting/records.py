@@ -91,7 +91,7 @@ def _name_record(name: Name, derived: Derivation, printers: _Printers) -> dict[s
         "meaning": name.meaning,
         "sign": {1: "positive", -1: "negative"}.get(name.sign or 0),
     }
-    value = derived.names.value(name)
+    value = derived.names.values.of(name)
     return record if value is None else record | {"value": value}
 
 

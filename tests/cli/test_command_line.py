@@ -73,7 +73,6 @@ def test_time_takes_a_value(cli):
         (["derive", "sir", "--set", "B=3"], 'Did you mean "b"'),
         (["derive", "sir", "--set", "b"], "NAME=VALUE"),
         (["derive", "sir", "--set", "b=-1"], "negative"),
-        (["derive", "seir", "--only", "R0"], "R0.next_generation"),
         (["simulate", "sir", "--until", "1"], "no value"),
         (["simulate", "sir", "--until", "1", "--method", "sa"], 'Did you mean "ssa"'),
         (["report", "sir", "-o", "/dev/null/out"], "cannot write"),

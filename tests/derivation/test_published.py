@@ -125,8 +125,8 @@ def test_sidarthe_is_a_sum_over_its_four_infective_classes():
     assert r0.value == pytest.approx(2.38, abs=0.005)  # Giordano et al., day 1
     assert len(r0.expr.args) == 4
     assert is_zero(derived["R0.route.D"].expr - formula("beta*eps/((eps+zeta+lam)*(eta+rho))"))
-    told = {str(side) for step in r0.steps for f in step.formulas for side in f.exprs}
-    assert {"alpha/r1", "beta*eps/(r1*r2)"} <= told
+    assert str(derived["R0.route.I"].short) == "alpha/r1"  # in the paper's own abbreviations
+    assert sorted(map(str, r0.short.args)) == ["R_A", "R_D", "R_I", "R_R"]
 
 
 @pytest.mark.parametrize("name", ["cholera", "malaria", "tuberculosis", "zoonosis"])

@@ -19,7 +19,7 @@ from symepi.algebra.numeric.roots import (
 )
 from symepi.algebra.rational.field import Field, Ratio, at_most
 from symepi.algebra.rational.systems import Branch, independent_parts, solve_system
-from symepi.algebra.rational.tidy import atoms, factored, inequality, positivity
+from symepi.algebra.rational.tidy import atoms, factored, inequality, positivity, size
 from symepi.algebra.signs.zero import vanishes_numerically
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.forces import find_forces
@@ -35,7 +35,7 @@ from symepi.derivation.endemic.threshold_factor import showing, thresholds_of
 from symepi.derivation.endemic.through_forces import solve_by_forces
 from symepi.derivation.kinetics.dynamics import active_classes, frozen_rates, put
 from symepi.derivation.kinetics.network import network
-from symepi.derivation.naming.name import names_of, replaced
+from symepi.derivation.naming.name import names_of, opened, replaced
 from symepi.derivation.reading.infection import infection
 from symepi.errors import SelfCheckError
 
@@ -45,6 +45,7 @@ _MOST_BY_FORCES = 48
 _MOST_TERMS = 3_000
 #: The most terms in a formula that is factored in the model's own symbols.
 _MOST_SPELT = 60
+_LONGEST_DECIDED = 80
 
 
 def fixed_points(derived: Derivation) -> list[FixedPoint] | None:
@@ -213,7 +214,11 @@ def _feasible(derived: Derivation, outline: Outline) -> Iterator[tuple[Outline, 
         formula = quadratic_roots([region.sign(polynomial[0]) * c for c in polynomial], region)[0]
         yield replace(outline, formula=formula, conditions=(*plain, *one)), True
         return
-    if len(polynomial) > 3:
+    # Which root of a quadratic leaves long amounts positive is left to the numbers.
+    if (
+        len(polynomial) > 3
+        or sum(size(opened(c)) for c in further if names_of(c)) > _LONGEST_DECIDED
+    ):
         general = (*plain, *(c for c in further if not c.has(root)), *(one or ()))
         yield replace(outline, conditions=general), one is not None
         return

@@ -194,7 +194,7 @@ def _keeps_its_sign(names: Names, field: Field, part: Poly, indices: list[int]) 
 
 
 def settled_total(derived: Derivation, forces: Forces, form: sp.Expr) -> sp.Expr | None:
-    """The steady value of a sum of classes that infection does not change, as N' = Λ - μ N gives."""
+    """The steady value of a sum of classes that infection leaves alone, as in N' = Λ - μ N."""
     classes = [x for x in derived.model.classes if form.has(x)]
     weights = jacobian([form], classes)
     change = sp.Add(*(w * forces.drift[x] for w, x in zip(weights, classes, strict=True)))

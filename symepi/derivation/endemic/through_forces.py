@@ -45,7 +45,7 @@ def solve_by_forces(derived: Derivation, forces: Forces, absent: Absent) -> list
             found = reduction(derived, forces, absent, times=times, exits=exits)
         except ZeroDivisionError:
             continue
-        outlines = found and _Solver(derived, forces, found, absent).outlines()
+        outlines = None if found is None else _Solver(derived, forces, found, absent).outlines()
         if outlines is not None and all(_is_irreducible(derived, o.polynomial) for o in outlines):
             return outlines
     return None

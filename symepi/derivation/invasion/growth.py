@@ -144,7 +144,7 @@ def _name_of(derived: Derivation, expr: sp.Expr | None) -> sp.Expr | None:
         if equation is None:
             return None
         gap, meaning = (
-            equation.sides[0] - equation.sides[1],
+            equation.exprs[0] - equation.exprs[1],
             "the growth rate: the largest real root",
         )
         return names.root(alpha, alpha, gap, meaning, partial(_leading, derived), None)

@@ -31,7 +31,7 @@ def named_linearisation(derived: Derivation) -> Linearisation:
         (i, j): names.leaving(linear.classes[i], entry) if i == j else names.own(entry)
         for (i, j), entry in sorted(linear.transfers.todok().items())
     }
-    new = {}
+    new: dict[tuple[int, int], sp.Expr] = {}
     for i, row in enumerate(sparse_rows(linear.new)):
         shared_part = _shared_part(list(row.values()))
         meaning = (
@@ -165,7 +165,7 @@ def reproduction_number(derived: Derivation) -> sp.Expr | None:
 
 
 def threshold_forms(derived: Derivation) -> list[tuple[sp.Expr, sp.Basic | None]]:
-    """Ways to write det(1 - K) for a block of K, each with what it means for that to be negative."""
+    """Ways to write det(1 - K) for a block of K, each with what its being negative means."""
     number = reproduction_number(derived)
     found = None if number is None else generations(derived)
     if number is None or found is None:
@@ -188,4 +188,4 @@ def critical_forms(derived: Derivation) -> list[sp.Matrix] | None:
         found = None if is_plain(derived) else generations(derived)
     except NotDerivable:
         return None
-    return found and [sp.eye(square.rows) - square for square in found.blocks]
+    return None if found is None else [sp.eye(square.rows) - square for square in found.blocks]

@@ -9,7 +9,8 @@ from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.kinetics.dynamics import Vector
 from symepi.derivation.naming.calculus import slope
 from symepi.derivation.naming.name import Name, opened, symbols_of
-from symepi.derivation.naming.table import PLAIN, folded_in
+from symepi.derivation.naming.parts import folded_in
+from symepi.derivation.naming.table import PLAIN
 
 _SMALLEST_TOTAL = 4
 _MOST_NAMED = 4
@@ -25,7 +26,7 @@ def _names(derived: Derivation) -> dict[sp.Expr, Name]:
     totals = [total for total in totals if size(total) >= _SMALLEST_TOTAL]
     found: dict[sp.Expr, Name] = {}
     for k, total in enumerate(totals if len(totals) <= _MOST_NAMED else (), 1):
-        label = names.label("total", *[k] * (len(totals) > 1))
+        label = names.label("total", k if len(totals) > 1 else "tot")
         found[total] = names.name(label, total, "the size of a population")
     shares: dict[sp.Expr, set[sp.Expr]] = {}
     for reaction, rate in zip(derived.model.reactions, rates, strict=True):

@@ -97,20 +97,24 @@ def settle(
     """
     found: Amounts = {}
     for group in flow.cycles():
-        fed = {
-            x: sp.Add(source.get(x, 0), *(r * found[y] for y, r in flow.into[x].items() if y in found))
-            for x in group
-        }  # fmt: skip
+        fed = {x: source.get(x, sp.S.Zero) + _inflow(flow.into[x], found) for x in group}
         if any(amount != 0 for amount in fed.values()):
-            for x, rule in _unwound(names, flow, group, fed):
-                found[x] = call(x, rule(found))
+            for x, row, out in _unwound(names, flow, group, fed):
+                found[x] = call(x, (fed[x] + _inflow(row, found)) / out)
     return found
+
+
+def _inflow(row: Amounts, found: Amounts) -> sp.Expr:
+    return sp.Add(*(rate * found[y] for y, rate in row.items() if y in found))
 
 
 def _unwound(
     names: Names, flow: Flow, group: list[sp.Symbol], fed: Amounts
-) -> list[tuple[sp.Symbol, Callable[[Amounts], sp.Expr]]]:
-    """Remove the classes of a cycle from the last to the first, so each needs only earlier ones."""
+) -> list[tuple[sp.Symbol, Amounts, sp.Expr]]:
+    """Remove the classes of a cycle from the last to the first, so each needs only earlier ones.
+
+    It gives each class with its rates of gain and of lasting loss, and updates `fed`.
+    """
     if len(group) > _LARGEST_CYCLE:
         raise TooHard(f"more than {_LARGEST_CYCLE} classes feed each other")
     links = {x: {y: rate for y, rate in flow.into[x].items() if y in group} for x in group}
@@ -123,13 +127,7 @@ def _unwound(
             share = own.pop(z, sp.S.Zero) / lasting
             fed[x] += share * fed[z]
             own |= {y: own.get(y, 0) + share * rate for y, rate in row.items() if share != 0}
-
-        def rule(
-            found: Amounts, z: sp.Symbol = z, row: Amounts = row, out: sp.Expr = lasting
-        ) -> sp.Expr:
-            return sp.Add(fed[z], *(rate * found[y] for y, rate in row.items())) / out
-
-        rules.append((z, rule))
+        rules.append((z, row, lasting))
     return rules[::-1]
 
 

@@ -35,10 +35,11 @@ class Name(Label):
         "basis", "below_one", "definition", "depth", "meaning", "numeric", "serial", "sign",
         "solves",
     )  # fmt: skip
-    definition: sp.Expr | None
+    #: None for a root, as `basis` is; and `solves` is None for all others.
+    definition: sp.Expr
     #: The same value in the form that algebra should use, which may read less well.
-    basis: sp.Expr | None
-    solves: sp.Expr | None
+    basis: sp.Expr
+    solves: sp.Expr
     #: Picks the root, from the values of the parameters.
     numeric: Callable[[Point], Number] | None
     meaning: str
@@ -100,10 +101,14 @@ def symbols_of(expr: sp.Basic) -> frozenset[sp.Symbol]:
 
 
 def replaced(expr: sp.Basic, rules: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
-    """Substitute, without letting sympy judge a relation or search for a least argument."""
+    """`xreplace`, which passes over the parts that hold none of the symbols."""
     if expr.is_Symbol or rules.keys().isdisjoint(atoms(expr)):
         return rules.get(expr, expr)
-    args = [replaced(arg, rules) for arg in expr.args]
+    return rebuilt(expr, [replaced(arg, rules) for arg in expr.args])
+
+
+def rebuilt(expr: sp.Basic, args: list[sp.Basic]) -> sp.Basic:
+    """With other arguments, but without sympy judging a relation or seeking a least argument."""
     lazy = expr.is_Relational or isinstance(expr, (sp.Max, sp.Min, sp.Piecewise))
     return expr.func(*args, evaluate=False) if lazy else expr.func(*args)
 

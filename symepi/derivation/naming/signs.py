@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, reduce
@@ -19,7 +20,8 @@ from symepi.derivation.naming.name import Depth, Name, names_of, opened
 
 _POINTS, _BOUNDED_POINTS, _DECADES = 512, 16, 2
 _LONGEST_OPENED = 1_200
-_LONGEST_CHARTED, _MOST_TERMS, _MOST_SPLITS = 30, 2_500, 2
+_LONGEST_CHARTED, _MOST_TERMS, _MOST_SPLITS = 30, 1_500, 2
+_MOST_WITH_ROOTS = 100
 _ROUNDING = 1e-9
 
 
@@ -61,8 +63,8 @@ class Samples:
         if expr.is_Symbol:
             value = self._draw(expr)
         elif isinstance(expr, (sp.Max, sp.Min)):
-            join = np.maximum if isinstance(expr, sp.Max) else np.minimum
-            value = reduce(join, (self(arg)[0] for arg in expr.args))
+            pick = np.max if isinstance(expr, sp.Max) else np.min
+            value = pick([self(arg)[0] for arg in expr.args], axis=0)
         else:
             value = np.full(_POINTS, float(expr) if expr.is_Rational else np.nan)
         return value, np.abs(value)
@@ -130,7 +132,7 @@ class NamedRegion(Region):
             if sign is not None or not gaps:
                 return sign
         if expr.is_Mul and None not in (signs := [self.sign(arg) for arg in expr.args]):
-            return int(np.prod(signs))
+            return math.prod(sign or 0 for sign in signs)
         if expr.is_Pow and self.sign(expr.base) == 1:
             return 1
         if len(self.seen_signs(expr)) > 1:
@@ -151,8 +153,9 @@ class NamedRegion(Region):
         if len(gaps) == 1 and size(gaps[0]) <= _LONGEST_CHARTED and not names_of(gaps[0]):
             region = region.given(sp.Gt(gaps[0], 0, evaluate=False))
         field, sign = region.prover(expr, *gaps)
+        is_rational = all(generator.is_Symbol for generator in field.generators)
         try:
-            with at_most(_MOST_TERMS):
+            with at_most(_MOST_TERMS if is_rational else _MOST_WITH_ROOTS):
                 ratio = field.of(expr)
                 if (own := sign(ratio)) is not None:
                     return own

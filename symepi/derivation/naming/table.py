@@ -4,121 +4,59 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import math
 from collections import ChainMap
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, MutableMapping
 from functools import cached_property, lru_cache
 
 import sympy as sp
 
 from symepi.algebra.budget import TooHard
-from symepi.algebra.matrices.dense import DOUBLE_DIGITS
-from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, evaluator, holds
-from symepi.algebra.numeric.precision import mp
+from symepi.algebra.numeric.numbers import Number, Point
 from symepi.algebra.rational.field import Field, Ratio, at_most, coefficients
 from symepi.algebra.rational.nested import Nester
 from symepi.algebra.rational.tidy import atoms, factored, positivity, size, tidy
 from symepi.algebra.signs.region import excess
-from symepi.derivation.naming.name import Depth, Name, names_of, opened, replaced, symbols_of
+from symepi.derivation.naming.name import (
+    Depth,
+    Name,
+    names_of,
+    needed,
+    opened,
+    replaced,
+    symbols_of,
+)
+from symepi.derivation.naming.parts import fits, folded_in, parts, with_part
 from symepi.derivation.naming.signs import NamedRegion, Samples
+from symepi.derivation.naming.symbols import Symbols
+from symepi.derivation.naming.values import Values
 from symepi.model import TIME, Model
-from symepi.notation.printing import to_text
-from symepi.notation.symbols import Label, Notation, name_to_latex
+from symepi.notation.symbols import Label, Notation
 
 #: The most characters in the formula of a name, and in that of a main result.
 LONGEST_NAME, LONGEST_RESULT = 280, 140
 #: A formula of at most so many symbols reads best in the model's own parameters.
 PLAIN = 9
-_LONGEST_FACTORED = 1_500
+#: A formula in few symbols may factor to little, however long it is.
+_LONGEST_FACTORED, _FEW_SYMBOLS = 1_500, 9
 _SHORTEST_PART, _MOST_IN_EQUATION = 3, 1_500
 _SHORTEST_JOINED, _MOST_JOINED = 60, 100
 
-#: For each kind of name, the letters to choose from. The first that the model leaves free is taken.
-_LETTERS = {
-    "exit": ("q", "k", "Q"),
-    "time": ("T", "tau", "L", "D", "Theta"),
-    "chance": ("P", "Pi", "Y"),
-    "link": ("m", "M", "ell"),
-    "share": ("s", "u", "U"),
-    "route": ("R",),
-    "matrix": ("K", "M"),
-    "weight": ("C", "W", "Z", "Omega"),
-    "entry": ("J", "Phi", "Psi"),
-    "total": ("N", "M", "Z"),
-    "force": ("lambda", "phi", "Phi"),
-    "coefficient": ("a", "A", "b"),
-    "factor": ("d", "n", "Gamma", "Delta"),
-    "characteristic": ("c", "C", "Xi"),
-    "right": ("w", "x", "xi"),
-    "left": ("v", "r", "zeta"),
-    "future": ("n", "G", "Y"),
-    "turn": ("x", "z", "xi"),
-    "free": ("A", "G", "Phi"),
-    "scaled": ("B", "H", "Psi"),
-    "outbreak": ("y", "z", "Upsilon"),
-}
 
-
-class Names:
+class Names(Symbols):
     """Gives each formula one name, and each name a symbol that nothing else has."""
 
     def __init__(self, model: Model, notation: Notation) -> None:
-        self.model, self.notation = model, notation
+        super().__init__(notation)
+        self.model, self.values = model, Values(model.values)
         self.samples = Samples(model.region)
         self.region = NamedRegion(model.region.assumptions, model.signed, self.samples)
         self._known: MutableMapping[object, Name] = {}
         self._wholes: dict[Name, sp.Expr] = {}
-        self._at: dict[sp.Symbol, Number] = dict(model.values)
-        self._evaluators = {digits: evaluator(self._at) for digits in (30, 60)}
-        self._truths: dict[sp.Basic, bool] = {}
-        self._taken: set[str] = set()
-        self._letters: dict[str, str] = {}
 
     def extend(self, other: Names) -> None:
         """Use the names of a more general model's table, and give none of its symbols again."""
-        self._known, self._taken, self._letters = (
-            ChainMap({}, other._known),
-            other._taken,
-            other._letters,
-        )
-
-    def label(self, kind: str, *indices: sp.Symbol | int | str) -> Label:
-        """The letter of a kind of name, with subscripts."""
-        if kind not in self._letters:
-            free = (x for x in _LETTERS[kind] if not self.notation.uses_letter(x))
-            unused = (x for x in free if x not in self._letters.values())
-            self._letters[kind] = next(unused, _LETTERS[kind][0])
-        stem = self._letters[kind]
-        if not indices:
-            return Label(stem)
-        below = (self._subscript(index) for index in indices)
-        text = "_".join([stem, *map(str, indices)])
-        return Label(text, f"{name_to_latex(stem)}_{{{','.join(below)}}}")
-
-    def _subscript(self, index: sp.Symbol | int | str) -> str:
-        if isinstance(index, sp.Symbol):
-            return self.notation.latex(index)
-        return str(index) if str(index).isdigit() else rf"\mathrm{{{index}}}"
-
-    def marked(self, symbol: sp.Symbol, mark: str, tex: str) -> Label:
-        """A symbol with a superscript, which the text spells as in `S_star`."""
-        base = self.notation.latex(symbol)
-        base = f"{{{base}}}" if "^" in base else base
-        return Label(f"{symbol.name}_{mark}", f"{base}^{{{tex}}}")
-
-    def _is_free(self, label: Label) -> bool:
-        return self.notation.is_free(label) and self._taken.isdisjoint((label.name, label.tex))
-
-    def preferred(self, *labels: Label) -> Label:
-        """The first of some labels that is still free."""
-        return next(filter(self._is_free, labels), labels[-1])
-
-    def _claimed(self, label: Label) -> Label:
-        """The label; or if that is taken, the first free one of its numbered variants."""
-        variants = (self.marked(label, f"v{k}", f"({k})") for k in itertools.count(2))
-        free = next(filter(self._is_free, itertools.chain([label], variants)))
-        self._taken |= {free.name, free.tex}
-        return free
+        self._known = ChainMap({}, other._known)
+        self._taken, self._letters = other._taken, other._letters
 
     def name(
         self,
@@ -149,10 +87,11 @@ class Names:
                 return own
             claimed = self._claimed(label)
             shown = self.fitted(definition, claimed, longest)
-            name = self._known[key] = Name(claimed, meaning, depth)
+            name = Name(claimed, meaning, depth)
             name.definition, name.basis = shown, definition if basis is None else basis
             if depth is Depth.STATE or not signed:
                 name.sign = 1 if depth is Depth.STATE else self.region.sign(name.basis) or None
+            self._known[key] = name
         return self._known[key]
 
     def _twin(self, definition: sp.Expr, depth: Depth) -> Name | None:
@@ -170,17 +109,18 @@ class Names:
         numeric: Callable[[Point], Number],
         sign: int | None = 1,
     ) -> Name:
-        """A name for the value of `unknown` that makes `equation` zero, and that `numeric` picks."""
+        """A name for a value of `unknown` that makes `equation` zero. `numeric` picks it."""
         if (equation, label) not in self._known:
             claimed = self._claimed(label)
             shown = self._short_equation(equation, unknown, claimed)
-            name = self._known[equation, label] = Name(claimed, meaning, Depth.STATE)
+            name = Name(claimed, meaning, Depth.STATE)
             name.solves, name.numeric, name.sign = shown.xreplace({unknown: name}), numeric, sign
+            self._known[equation, label] = name
         return self._known[equation, label]
 
     def _short_equation(self, equation: sp.Expr, unknown: sp.Symbol, owner: Label) -> sp.Expr:
         """As it is; or if that is long, as a polynomial with a name for each coefficient."""
-        if _fits(equation.xreplace({unknown: owner}), LONGEST_NAME):
+        if fits(equation.xreplace({unknown: owner}), LONGEST_NAME):
             return equation
         field = Field([equation])
         try:
@@ -203,13 +143,13 @@ class Names:
     def fitted(self, expr: sp.Expr, owner: Label, longest: int) -> sp.Expr:
         """A formula with its longest parts named, until it has at most so many characters."""
         for count in itertools.count(1):
-            options = [] if _fits(expr, longest) else sorted(_parts(expr), key=size, reverse=True)
+            options = [] if fits(expr, longest) else sorted(parts(expr), key=size, reverse=True)
             options = [part for part in options if size(part) >= _SHORTEST_PART]
             if not options:
                 break
-            part = next((part for part in options if _fits(part, LONGEST_NAME)), options[-1])
+            part = next((part for part in options if fits(part, LONGEST_NAME)), options[-1])
             label = self.marked(owner, f"part{count}", f"[{count}]")
-            expr = _with_part(expr, part, self.name(label, part, f"a part of {owner}", signed=True))
+            expr = with_part(expr, part, self.name(label, part, f"a part of {owner}", signed=True))
         return expr
 
     @cached_property
@@ -228,12 +168,12 @@ class Names:
     @cached_property
     def _exit_sums(self) -> dict[sp.Symbol, sp.Expr]:
         """For each class, the constant rate at which an individual leaves it, if that is a sum."""
-        varying, parts = {TIME, *self.model.classes}, dict[sp.Symbol, list[sp.Expr]]()
+        varying, losses = {TIME, *self.model.classes}, dict[sp.Symbol, list[sp.Expr]]()
         for reaction in self.model.reactions:
             for x in reaction.consumed:
                 if varying.isdisjoint(atoms(each := reaction.rate / x)):
-                    parts.setdefault(x, []).append(-reaction.change[x] * each)
-        sums = {x: tidy(sp.Add(*parts[x]), self.model.region) for x in parts}
+                    losses.setdefault(x, []).append(-reaction.change[x] * each)
+        sums = {x: tidy(sp.Add(*losses[x]), self.model.region) for x in losses}
         return {x: sums[x] for x in self.model.classes if x in sums and sums[x].is_Add}
 
     def _exit(self, x: sp.Symbol) -> sp.Expr:
@@ -258,7 +198,7 @@ class Names:
     def folded(self, expr: sp.Basic) -> sp.Basic:
         """In the author's definitions, and in the exit rates that occur whole."""
         classes = {total: x for x, total in self._exit_sums.items()}
-        sums = [part for part in (expr, *_parts(expr, False)) if part in classes]
+        sums = [part for part in (expr, *parts(expr, False)) if part in classes]
         return self.own(expr.xreplace({total: self._exit(classes[total]) for total in sums}))
 
     def whole(self, expr: sp.Basic) -> sp.Basic:
@@ -268,7 +208,8 @@ class Names:
     def _whole(self, name: Name) -> sp.Expr:
         if name not in self._wholes:
             options = [self.whole(name.basis)]
-            if name.depth < Depth.STATE and size(options[0]) >= _SHORTEST_JOINED:
+            is_constant = all(n.depth < Depth.STATE for n in needed([name]))
+            if is_constant and size(options[0]) >= _SHORTEST_JOINED:
                 with contextlib.suppress(TooHard, ZeroDivisionError), at_most(_MOST_JOINED):
                     options.append(self.whole(self._nested(_in_rates(name.basis))))
             self._wholes[name] = min(options, key=size)
@@ -277,7 +218,8 @@ class Names:
     def spelt_out(self, expr: sp.Expr, terms: int = 24) -> sp.Expr:
         """In the model's own symbols: factored, if that has few `terms` and is shorter."""
         whole = self.whole(expr)
-        if size(whole) > _LONGEST_FACTORED or size(whole) < 2:
+        longest = _LONGEST_FACTORED if len(atoms(whole)) <= _FEW_SYMBOLS else 10 * terms
+        if not 2 <= size(whole) <= longest:
             return whole
         try:
             field = Field([whole])
@@ -289,14 +231,16 @@ class Names:
         return short if size(short) <= size(whole) else whole
 
     def spelt_condition(self, condition: sp.Basic, terms: int = 24) -> sp.Basic:
-        """A condition in the model's own symbols, without the factors of known sign if it is short."""
+        """In the model's own symbols; and if that is short, without factors of known sign."""
         if not names_of(condition):
             return condition
         if isinstance(condition, (sp.And, sp.Or)):
             return condition.func(*(self.spelt_condition(c, terms) for c in condition.args))
         gap = excess(condition)
         whole = None if gap is None else self.spelt_out(gap, terms)
-        is_short = whole is not None and size(whole) <= terms
+        is_short = whole is not None and size(whole) <= (
+            terms if len(atoms(whole)) <= _FEW_SYMBOLS else PLAIN
+        )
         found = positivity([whole], self.model.region) if is_short else None
         return sp.And(*found) if found else self.whole(condition)
 
@@ -319,34 +263,8 @@ class Names:
         except (TooHard, ZeroDivisionError):
             return self.folded(expr)
 
-    def value(self, name: Name) -> float | None:
-        """Its number at the model's values, if it has one."""
-        values, whole = self.model.values, opened(name)
-        if not symbols_of(name) <= values.keys():
-            return None
-        try:
-            for root in (root for root in names_of(whole) if root not in self._at):
-                self._at[root] = mp.nan  # a search that fails is not made again
-                with mp.workdps(DOUBLE_DIGITS):
-                    self._at[root] = root.numeric(values)
-            numbers = []
-            for digits, value in self._evaluators.items():
-                with mp.workdps(digits):
-                    numbers.append(value(whole))
-            is_settled = mp.almosteq(*numbers, rel_eps=1e-16, abs_eps=0)
-            number = float(numbers[-1] if is_settled else evaluate(whole, self._at))
-        except (Undefined, KeyError):
-            return None
-        return number if math.isfinite(number) else None
-
-    def holds(self, condition: sp.Basic) -> bool:
-        """Whether a condition is true at the model's values. Many results share one."""
-        if condition not in self._truths:
-            self._truths[condition] = holds(condition, self.model.values)
-        return self._truths[condition]
-
     def called(self, label: Label, formula: sp.Expr) -> Label:
-        """The name that looks like a label and has this formula, if there is one; else the label."""
+        """The name that looks like a label and has this formula; or else the label."""
         twins = (
             n for n in self._known.values() if n.tex == label.tex and formula in (n, n.definition)
         )
@@ -360,60 +278,8 @@ class Names:
         return plain if size(plain) <= max(plain_up_to, size(named)) else named
 
 
-def _fits(expr: sp.Expr, characters: int) -> bool:
-    lengths = [len(symbol.name) for symbol in atoms(expr)] or [1]
-    if size(expr) * (4 + max(lengths)) <= characters:
-        return True
-    return size(expr) * (1 + min(lengths)) <= 2 * characters and len(to_text(expr)) <= characters
-
-
 @lru_cache(maxsize=1 << 12)
 def _in_rates(expr: sp.Expr) -> sp.Expr:
     """With no names left but those of rates, and of roots."""
     inner = (n for n in names_of(expr) if n.depth is not Depth.RATE and n.basis is not None)
     return replaced(expr, {name: _in_rates(name.basis) for name in inner})
-
-
-def _parts(expr: sp.Basic, halves: bool = True) -> Iterator[sp.Expr]:
-    """Each distinct sum, product and power inside, and with `halves` some runs of their terms."""
-    seen, stack = set(), list(expr.args)
-    yield from _halves(expr) if halves else ()
-    while stack:
-        part = stack.pop()
-        if part.args and part not in seen:
-            seen.add(part)
-            stack.extend(part.args)
-            if isinstance(part, sp.Expr):
-                yield part
-                yield from _halves(part) if halves else ()
-
-
-def _halves(expr: sp.Basic) -> Iterator[sp.Expr]:
-    ordered, count = sorted(expr.args, key=size), 2 * len(expr.args) // 3
-    while (expr.is_Add or expr.is_Mul) and count > 1:
-        yield expr.func(*ordered[:count])
-        count = 2 * count // 3
-
-
-def _with_part(expr: sp.Expr, part: sp.Expr, name: sp.Expr) -> sp.Expr:
-    return expr.xreplace({part: name}) if expr.has_xfree({part}) else folded_in(expr, {part: name})
-
-
-def folded_in(expr: sp.Basic, names: dict[sp.Expr, Name]) -> sp.Basic:
-    """With each of some formulas replaced, also where it is a part of a longer sum or product."""
-    present = atoms(expr)
-    usable = [formula for formula in names if atoms(formula) <= present]
-    if not usable or not expr.args:
-        return expr
-    if expr in names:
-        return names[expr]
-    args = list(expr.args)
-    for formula in sorted(usable, key=size, reverse=True) if expr.is_Add or expr.is_Mul else ():
-        if formula.func is expr.func and set(formula.args) <= set(args):
-            args = [arg for arg in args if arg not in formula.args] + [names[formula]]
-    inner = {formula: names[formula] for formula in usable}
-    args = [folded_in(arg, inner) for arg in args]
-    if tuple(args) == expr.args:
-        return expr
-    lazy = expr.is_Relational or isinstance(expr, (sp.Max, sp.Min, sp.Piecewise))
-    return expr.func(*args, evaluate=False) if lazy else expr.func(*args)

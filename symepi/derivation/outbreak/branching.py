@@ -83,7 +83,10 @@ def outbreak_chances(
         shares = {x: evaluator(point)(opened(s)) for x, s in channel.shares.items() if x in chances}
         return sum(share * (1 - extinction(x, point)) for x, share in shares.items())
 
-    meaning = f"the chance that one who enters {channel.title} starts a major outbreak: the largest root up to 1"
+    meaning = (
+        f"the chance that one who enters {channel.title} starts a major outbreak: the largest "
+        "root up to 1"
+    )
     equation = replaced(mixture, nested) - whole
     known: Vector = {
         whole: names.root(names.label("outbreak"), whole, equation, meaning, numeric, None)

@@ -133,7 +133,7 @@ class _Process:
 
     def _roots(self, field: Field, q: Label, equation: Ratio) -> Iterator[sp.Expr]:
         region = self.derived.region
-        for part, _ in factors(equation.num)[1]:
+        for part in (p for p, _ in factors(equation.num)[1] if p.degrees()[field.index[q]] <= 2):
             powers = [factored(field, Ratio(c), region) for c in coefficients(part, field.index[q])]
             if len(powers) == 2:
                 yield self.derived.tidy(-powers[0] / powers[1])
@@ -147,8 +147,8 @@ class _Process:
         if found is None:
             return None
         q, equation, values = found
-        forms = {y: factored(field, value, self.derived.region) for y, value in values.items()}
         for root in (root for root in self._roots(field, q, equation) if root != 1):
+            forms = {y: factored(field, value, self.derived.region) for y, value in values.items()}
             if all(_descendants(self.derived, y) >= set(self.classes) for y in self.classes):
                 trial = {y: _capped(tidy(e.xreplace({q: root}))) for y, e in forms.items()}
             else:
@@ -202,7 +202,8 @@ def _step(derived: Derivation) -> Step:
     return Step(
         "While they are few, the infected act independently: they form a branching process. The "
         "line of one individual dies out if all the lines after its first event do. So the ",
-        "chances ", Label("p_ext", r"p^{\mathrm{ext}}"), " of no major outbreak are the least solution of",
+        "chances ", Label("p_ext", r"p^{\mathrm{ext}}"), " of no major outbreak are the least "
+        "solution of",
         *(Formula(*sides) for sides in whole.sides),
     )  # fmt: skip
 

@@ -194,7 +194,11 @@ def _along_branch(derived: Derivation, p: sp.Symbol, meaning: str, label: Label)
         if backward_where(derived, p) == () or closed.quadratic == 0:
             raise NotDerivable(_NOT_FORWARD)
         form, names = derived.names.neat(slope(closed)), derived.names
-        forward = [] if backward_where(derived, p) is None else [inequality(-criterion(derived, p))]
+        forward = (
+            []
+            if backward_where(derived, p) is None
+            else [inequality(sp.S.NegativeOne * criterion(derived, p))]
+        )
         conditions = (*conditions, *map(names.spelt_condition, forward))
         briefly = (*quadratic.short_conditions, *forward)
     assert linear.label is not None

@@ -69,7 +69,7 @@ def _orientation(derived: Derivation, outline: Outline, expr: sp.Expr) -> sp.Exp
 
 
 def _from_the_branch(derived: Derivation) -> sp.Expr | None:
-    """The amount of infection near the threshold is this times 1 - R0, but for a positive factor."""
+    """Near the threshold, the amount of infection has the sign of this times 1 - R0."""
     outline = _outline(derived)
     if outline is None:
         return None
@@ -291,7 +291,6 @@ def _at_fold(derived: Derivation, p: sp.Symbol, quantity: Quantity, form: sp.Exp
 
 
 def _require_backward(derived: Derivation, p: sp.Symbol) -> _Branch:
-    derived[f"bifurcation.{p}"]
     if backward_where(derived, p) is None:
         raise NotDerivable("the bifurcation is always forward")
     if critical_name(derived, p) is None:
@@ -305,9 +304,10 @@ def _fold_label(derived: Derivation, p: sp.Symbol) -> Label:
 
 @shared
 def _fold_parameter(derived: Derivation) -> sp.Symbol:
-    """The parameter of the bifurcation; or another rate of infection, if only that enters linearly."""
-    first = bifurcation_parameter(derived)
-    for p in (first, *transmission_parameters(derived)):
+    """That of the bifurcation; or another rate of infection, if only that enters linearly."""
+    first, outline = bifurcation_parameter(derived), _outline(derived)
+    others = transmission_parameters(derived) if outline and outline.root else []
+    for p in (first, *others):
         try:
             return _require_backward(derived, p).p
         except NotDerivable:

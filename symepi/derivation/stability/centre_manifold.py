@@ -167,7 +167,7 @@ def exact_coefficients(derived: Derivation, p: sp.Symbol, critical: sp.Expr) -> 
 
 
 def _cut(derived: Derivation, p: sp.Symbol) -> tuple[Channel, Amounts] | None:
-    """A kind of infection on the cycle that `p` makes critical, and the rates at which it arises."""
+    """A kind of infection on the cycle that `p` makes critical, and the rates that cause it."""
     found = generations(derived)
     squares = diagonal_blocks(found.matrix) if found else []
     moved = [rows for rows, square in squares if p in symbols_of(sp.Tuple(*square.values()))]

@@ -120,7 +120,8 @@ def _coefficient_label(derived: Derivation, k: int) -> Label:
 
 @shared
 def _polynomial_step(derived: Derivation) -> tuple[Step, ...]:
-    kept, x = reduced(derived).classes, derived.notation.label("lambda")
+    kept = reduced(derived).classes
+    x = derived.notation.label("lambda" if endemic(derived).point.is_plain else "x")
     labels = [sp.S.One, *(_coefficient_label(derived, k + 1) for k in range(len(kept)))]
     powers = Terms(tuple(c * x ** (len(kept) - k) for k, c in enumerate(labels)))
     named = named_jacobian(derived)

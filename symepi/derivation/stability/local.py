@@ -63,8 +63,8 @@ def _tests(derived: Derivation, point: FixedPoint) -> tuple[list[sp.Expr], int] 
     region = derived.region.given(*point.conditions)
     if is_disease_free(derived, point):  # the Jacobian is block triangular there
         number = reproduction_number(derived) if critical_forms(derived) else None
-        by_name = number is not None and not infection_ends(derived)
-        invasion = [1 - number] if by_name else subcritical(derived)
+        is_unnamed = number is None or infection_ends(derived)
+        invasion = subcritical(derived) if is_unnamed else [sp.S.One - number]
         if invasion is not None:
             tests, zeros = stability_tests(uninfected_block(derived)[1], region)
             return [*tests, *invasion], zeros

@@ -63,6 +63,8 @@ def named_coefficients(derived: Derivation) -> list[sp.Expr] | None:
     """1, and a name for each further coefficient of the characteristic polynomial."""
     matrix, names = named_jacobian(derived), derived.names
 
+    if matrix is None:
+        return None
     kept = reduced(derived).classes
 
     def entry(i: int, j: int) -> sp.Expr:
@@ -74,7 +76,7 @@ def named_coefficients(derived: Derivation) -> list[sp.Expr] | None:
         polynomial = Monic.of(sp.Matrix(*matrix.shape, entry))
         return list(map(Nester(polynomial.field, lambda _: False), polynomial.ratios))
 
-    found = None if matrix is None else derived.attempt(nested, _MOST_TERMS)
+    found = derived.attempt(nested, _MOST_TERMS)
     if found is None:
         return None
     meaning = "coefficient {} of the characteristic polynomial at the endemic state"

@@ -60,7 +60,9 @@ def test_a_cubic_is_given_with_its_count_of_roots():
     assert derived["endemic.I"].expr is None
     assert derived["endemic.I"].value == pytest.approx(expected)
     assert derived["endemic_count"].value == 1
-    assert "one positive root" in told(derived["fixed_points"])
+    ((_, *rows),) = (step.table for step in derived["endemic_signs"].steps)
+    counts = {(prose_text(row[0]), prose_text(row[-1])) for row in rows}
+    assert counts == {("R0 < 1", "0"), ("R0 > 1", "1")}
 
 
 def test_a_state_without_closed_form_is_found_to_any_precision():
