@@ -37,14 +37,16 @@ class Glossary:
     def __init__(self, names: Names) -> None:
         self._names, self._met = names, set[Name]()
 
-    def lines(self, blocks: Iterable[Block]) -> tuple[Line, ...]:
-        """The definitions that some blocks need, and neither they nor earlier ones give."""
-        blocks = list(blocks)
+    def _fresh(self, blocks: list[Block]) -> list[Name]:
+        """The names that some blocks need, and neither they nor earlier ones define."""
         self._met.update(name for block in blocks for name in _defined_by(block))
         used = (name for block in blocks for expr in _exprs(block) for name in names_of(expr))
         fresh = [name for name in in_order(used) if name not in self._met]
         self._met.update(fresh)
-        return tuple(map(self._line, fresh))
+        return fresh
+
+    def lines(self, blocks: list[Block]) -> tuple[Line, ...]:
+        return tuple(map(self._line, self._fresh(blocks)))
 
     def _line(self, name: Name) -> Line:
         value = self._names.values.of(name)
@@ -56,21 +58,30 @@ class Glossary:
         )
 
     def beneath(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """For a terminal: each block, and then the new names with their meanings beside them."""
-        for block in blocks:
-            lines = self.lines([block])
-            yield from (block, Equations(lines)) if lines else (block,)
+        """For a terminal: each passage, and then the new names with their meanings beside them."""
+        for passage in _passages(blocks):
+            lines = self.lines(passage)
+            yield from (*passage, Equations(lines)) if lines else passage
 
     def in_prose(self, blocks: Iterable[Block]) -> Iterator[Block]:
-        """For a page: each block, then the new names, and then their meanings in a sentence."""
-        for block in blocks:
-            yield block
-            before = set(self._met)
-            if lines := self.lines([block]):
-                fresh = sorted(self._met - before - {*_defined_by(block)}, key=lambda n: n.serial)
-                told: Prose = tuple(part for n in fresh for part in ("; ", n, f" is {n.meaning}"))
-                yield from (
-                    Paragraph(("with",)),
-                    Equations(lines),
-                    Paragraph(("Here ", *told[1:], ".")),
-                )
+        """For a page: each passage, then the new names, and then their meanings in a sentence."""
+        for passage in _passages(blocks):
+            yield from passage
+            fresh = self._fresh(passage)
+            told: Prose = tuple(part for n in fresh for part in ("; ", n, f" is {n.meaning}"))
+            if fresh:
+                yield from (Paragraph(("with",)), Equations(tuple(map(self._line, fresh))))
+                yield Paragraph(("Here ", *told[1:], "."))
+
+
+def _passages(blocks: Iterable[Block]) -> Iterator[list[Block]]:
+    """A sentence stays with the display that it leads to."""
+    passage: list[Block] = []
+    for block in blocks:
+        if passage and not (
+            isinstance(passage[-1], Paragraph) and isinstance(block, (Equations, Table))
+        ):
+            yield passage
+            passage = []
+        passage.append(block)
+    yield passage

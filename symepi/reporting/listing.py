@@ -71,7 +71,8 @@ def _without_long_families(
             for name in needed(shorts)
             if name.sign is None and name.definition is not None
         )
-        return sum(map(size, (*shorts, *parts)))
+        conditions = {c for q in quantities for c in q.short_conditions}
+        return sum(map(size, (*shorts, *parts, *conditions)))
 
     long = [
         family

@@ -150,7 +150,7 @@ def _horner(poly: Poly, index: int, value: Ratio) -> Ratio:
     return total
 
 
-def _as_power(atom: sp.Expr) -> tuple[sp.Expr, int]:
+def as_power(atom: sp.Expr) -> tuple[sp.Expr, int]:
     """An irrational piece as a whole power of a generator: exp(-2 x) is exp(x)^-2."""
     base, exponent = atom.as_base_exp()
     coefficient, rest = exponent.as_coeff_Mul(rational=True)
@@ -174,7 +174,7 @@ class Field:
             if _is_arithmetic(expr):
                 stack.extend(expr.args)
                 continue
-            found.add(_as_power(expr)[0])
+            found.add(as_power(expr)[0])
             if expr.is_Pow and expr.exp.is_Rational:
                 stack.append(expr.base)
         self.generators: list[sp.Expr] = sorted(found, key=sp.default_sort_key)
@@ -204,7 +204,7 @@ class Field:
             return product
         if _is_arithmetic(expr):
             return self.of(expr.base) ** int(expr.exp)
-        generator, power = _as_power(expr)
+        generator, power = as_power(expr)
         return Ratio(self.context.gen(self.index[generator])) ** power
 
     def used(self, poly: Poly) -> list[int]:

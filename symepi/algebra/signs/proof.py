@@ -102,7 +102,7 @@ def _attempt(
     unknowns = [i for i, g in enumerate(field.generators) if g.is_Dummy]
     if not ratio or any(not divmod(ratio.num, edge)[1] for edge in edges):
         return []
-    if _follows(ratio.num, relations, unknowns):
+    if follows(ratio.num, relations, unknowns):
         return []
     residual = field.expanded(ratio.num)
     if residual.has(*form.roots) and _vanishes_by_signs(residual, form):
@@ -136,7 +136,7 @@ def _solutions(equation: sp.Expr, form: NormalForm) -> list[dict[sp.Symbol, sp.E
     return found
 
 
-def _follows(poly: Poly, relations: Sequence[Poly], unknowns: Sequence[int]) -> bool:
+def follows(poly: Poly, relations: Sequence[Poly], unknowns: Sequence[int]) -> bool:
     """Whether a polynomial vanishes where the relations do, by division in one unknown each.
 
     The divisor's leading coefficient must be free of unknowns, or it might vanish as well.
@@ -149,6 +149,6 @@ def _follows(poly: Poly, relations: Sequence[Poly], unknowns: Sequence[int]) -> 
         for index in (i for i in unknowns if part.degrees()[i] and poly.degrees()[i]):
             lead = coefficients(part, index)[-1]
             plain = not any(lead.degrees()[i] for i in unknowns)
-            if plain and _follows(remainder(poly, part, index).num, others, unknowns):
+            if plain and follows(remainder(poly, part, index).num, others, unknowns):
                 return True
-    return _follows(poly, others, unknowns)
+    return follows(poly, others, unknowns)

@@ -19,8 +19,13 @@ def is_zero(expr: sp.Expr) -> bool:
     False is no proof of the opposite unless the expression is rational. May raise `TooHard`.
     """
     field = Field([expr])
+    return vanishes_with_roots(field, field.of(expr).num)
+
+
+def vanishes_with_roots(field: Field, poly: Poly) -> bool:
+    """Whether a polynomial is zero once the powers of its roots are reduced."""
     roots = [g for g in field.generators if g.is_Pow and g.exp.is_Rational]
-    return _vanishes(field, field.of(expr).num, sorted(roots, key=size, reverse=True))
+    return _vanishes(field, poly, sorted(roots, key=size, reverse=True))
 
 
 def _vanishes(field: Field, poly: Poly, roots: list[sp.Expr]) -> bool:

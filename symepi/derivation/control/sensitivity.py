@@ -211,10 +211,15 @@ def _elasticity(derived: Derivation, p: sp.Symbol) -> sp.Expr | None:
 
 @shared
 def _cases_to_come(derived: Derivation) -> Amounts | None:
-    """For one individual of each class, where classes feed each other and infections are alike."""
+    """For one individual of each class, where paths join and infections are alike."""
     found, linear, names = generations(derived), named_linearisation(derived), derived.names
     flow = Flow.of(linear.transfers, linear.classes)
-    if found is None or len(found.channels) > 1 or max(map(len, flow.cycles())) == 1:
+    if (
+        found is None
+        or len(found.channels) > 1
+        or max(map(len, flow.into.values())) < 2
+        and max(map(len, flow.cycles())) == 1
+    ):
         return None
 
     def call(x: sp.Symbol, cases: sp.Expr) -> sp.Expr:

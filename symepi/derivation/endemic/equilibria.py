@@ -116,7 +116,11 @@ def _amounts(derived: Derivation, point: FixedPoint, state: ShortState | None) -
             derived.names.marked(x, *state.mark): _brief(derived, point, x)
             for x in point.coordinates
         }
-    return [Formula(x, v) for x, v in amounts.items() if x.name != getattr(v, "name", None)]
+    return [
+        Formula(derived.names.called(x, v), v)
+        for x, v in amounts.items()
+        if x.name != getattr(v, "name", None)
+    ]
 
 
 def _brief(derived: Derivation, point: FixedPoint, x: sp.Symbol) -> sp.Expr | None:

@@ -16,14 +16,15 @@ from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, t
 from symepi.algebra.numeric.roots import positive_quadratic_roots
 from symepi.algebra.rational.field import Field, Ratio, coefficients, factors
 from symepi.algebra.rational.nested import Nester
-from symepi.algebra.rational.tidy import positivity, size
+from symepi.algebra.rational.tidy import atoms, positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.invasion.generations import LARGEST_EXPANDED, critical_matrices
 from symepi.derivation.invasion.growth import alpha_label
 from symepi.derivation.invasion.linearisation import linearisation
 from symepi.derivation.invasion.named import critical_forms, reproduction_number
 from symepi.derivation.naming.calculus import shifted
-from symepi.derivation.naming.name import exposed, names_of
+from symepi.derivation.naming.name import exposed, formula_of, names_of
+from symepi.derivation.naming.parts import parts
 from symepi.derivation.quantity import (
     Formula,
     Prose,
@@ -136,6 +137,10 @@ def _brief(
     if len(line[0]) + len(line[1]) > _LONGEST_NONLINEAR:
         return form
     change = names.written(field, -Ratio(line[0]) / Ratio(line[1]))
+    sums = (part for part in parts(change, False) if part.is_Add and number in atoms(part))
+    change = change.xreplace(
+        {s: min(s, s.xreplace({number: formula_of(number)}), key=size) for s in sums}
+    )
     options = [p + change, names.neat(p + change, 20), form]
     return min((o for o in options if names.samples.agree(o, form)), key=size, default=form)
 
@@ -181,13 +186,13 @@ def _factors_in(derived: Derivation, matrix: sp.Matrix, p: sp.Symbol) -> list[li
         return None
     numerator = determinant(field, [[field.of(e) for e in row] for row in matrix.tolist()]).num
     index = field.index[p]
-    parts = [part for part, _ in factors(numerator)[1] if part.degrees()[index] > 0]
-    if any(part.degrees()[index] > 1 and len(part) > _LONGEST_NONLINEAR for part in parts):
+    own = [part for part, _ in factors(numerator)[1] if part.degrees()[index] > 0]
+    if any(part.degrees()[index] > 1 and len(part) > _LONGEST_NONLINEAR for part in own):
         return None
     nest = Nester(field, derived.names.samples.is_negative)
     found = [
         [nest(Ratio(c)) for c in coefficients(part, index)[::-1]]
-        for part in parts
+        for part in own
         if region.sign(nest(Ratio(part))) is None
     ]
     # Names can hide that a coefficient is zero.

@@ -26,6 +26,7 @@ from symepi.derivation.outbreak.end import (
     relation_if_any,
 )
 from symepi.derivation.outbreak.path import Path
+from symepi.derivation.outbreak.short import in_terms_of_r0
 from symepi.derivation.outbreak.start import (
     above_threshold,
     can_end,
@@ -96,11 +97,13 @@ def _final(derived: Derivation, x: sp.Symbol, seeded: bool) -> Quantity:
 
 
 @provides("final.{class}", listing=_classes)
+@in_terms_of_r0
 def final_amount(derived: Derivation, x: sp.Symbol) -> Quantity:
     return _final(derived, x, False)
 
 
 @provides("final_size", listing=if_small, headline=True)
+@in_terms_of_r0
 def final_size(derived: Derivation) -> Quantity:
     require_ending(derived)
     definition = Formula(derived.notation.label("s"), _AREA)
@@ -260,6 +263,7 @@ def _follows(condition: sp.Basic, region: Region) -> bool:
 
 
 @provides("order_parameter", listing=if_small)
+@in_terms_of_r0
 def order_parameter(derived: Derivation) -> Quantity:
     require_steady_rates(derived)
     label, infective = derived.notation.label("s"), infection(derived).infective
@@ -304,6 +308,7 @@ def _variance_in_size(derived: Derivation, found: Relation) -> sp.Expr | None:
 
 
 @provides("final_size_variance", listing=if_small)
+@in_terms_of_r0
 def final_size_variance(derived: Derivation) -> Quantity:
     require_ending(derived)
     require_one_strain(derived)
@@ -360,11 +365,13 @@ def _variance_needs(derived: Derivation, found: Relation) -> frozenset[sp.Symbol
 
 
 @provides("seeded.final.{class}", listing=lambda derived: _classes(derived, True), shown=False)
+@in_terms_of_r0
 def seeded_final(derived: Derivation, x: sp.Symbol) -> Quantity:
     return _final(derived, x, True)
 
 
 @provides("seeded.final_size", listing=if_small)
+@in_terms_of_r0
 def seeded_final_size(derived: Derivation) -> Quantity:
     require_ending(derived, seeded=True)
     state = start_of(derived, True).state

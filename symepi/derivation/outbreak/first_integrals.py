@@ -20,6 +20,7 @@ from symepi.derivation.outbreak.end import (
     relation_if_any,
 )
 from symepi.derivation.outbreak.exposure import Course, course, multiple
+from symepi.derivation.outbreak.short import in_terms_of_r0
 from symepi.derivation.outbreak.start import (
     can_end,
     if_small,
@@ -130,6 +131,7 @@ def _numbers(derived: Derivation) -> list[tuple[int]]:
 
 
 @provides("first_integral.{n}", listing=_numbers)
+@in_terms_of_r0
 def first_integral(derived: Derivation, number: int) -> Quantity:
     integrals = _integrals(derived)
     if not 1 <= number <= len(integrals):
@@ -166,6 +168,7 @@ def _on_orbit(derived: Derivation) -> list[tuple[sp.Symbol]]:
 
 
 @provides("orbit.{class}", listing=_on_orbit)
+@in_terms_of_r0
 def orbit(derived: Derivation, x: sp.Symbol) -> Quantity:
     functions, along = _orbit(derived), _dials(derived)[0].x
     if x not in functions and x != along:
@@ -246,15 +249,18 @@ def _if_it_differs(derived: Derivation) -> list[tuple[()]]:
 
 
 @provides("peak", listing=_if_it_ends)
+@in_terms_of_r0
 def peak(derived: Derivation) -> Quantity:
     return _peak(derived, infection(derived).infective, False)
 
 
 @provides("peak.infected", listing=_if_it_differs)
+@in_terms_of_r0
 def peak_of_infected(derived: Derivation) -> Quantity:
     return _peak(derived, infection(derived).infected, False)
 
 
 @provides("seeded.peak", listing=_if_it_ends, shown=False)
+@in_terms_of_r0
 def seeded_peak(derived: Derivation) -> Quantity:
     return _peak(derived, infection(derived).infective, True)

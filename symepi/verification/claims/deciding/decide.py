@@ -7,17 +7,20 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symepi.algebra.budget import attempt
+from symepi.algebra.budget import TooHard, attempt
+from symepi.algebra.rational.field import Field, at_most
+from symepi.algebra.signs.identity import CHANCE, passes_at_random
 from symepi.algebra.signs.proof import Case, open_cases
 from symepi.algebra.signs.region import Region
 from symepi.notation.printing import to_text
 from symepi.verification.claims.deciding.limits import LimitSearch, leading_terms
 from symepi.verification.claims.deciding.search import Search, Witness
 from symepi.verification.claims.deciding.space import Space
-from symepi.verification.claims.problem import Goal, Problem, put
+from symepi.verification.claims.problem import Goal, Problem, Rules, put
 
 #: From the strongest to the weakest. A claim gets the weakest of its goals.
 VERDICTS = ("proved", "supported", "undecided", "refuted")
+_MOST_EXPANDED = 1_000  # terms
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,12 @@ def _goal(space: Space, goal: Goal, budget: float) -> Decision:
         return Decision(
             "supported", evidence, goal, error=float(goal.error / (abs(goal.claimed) or 1))
         )
+    if search.agreed and _passes_unexpanded(space.problem, goal, budget):
+        evidence = (
+            "It holds in exact arithmetic at a random point. A false identity would do so with a "
+            f"chance below {CHANCE:g}."
+        )
+        return Decision("proved", evidence, goal)
     cases = [Case({}, False)] if goal.error is not None else _cases(space.problem, goal, budget)
     is_settled = not cases and search.agreed and not search.is_one_sided(True)
     if not is_settled and not search.thorough(cases):
@@ -80,15 +89,37 @@ def _nowhere(trouble: str) -> str:
     return "No values were found that meet all its conditions."
 
 
-def _cases(problem: Problem, goal: Goal, budget: float) -> list[Case]:
-    """Where exact algebra does not show a goal. Quantities without a closed form are unknowns."""
+def _passes_unexpanded(problem: Problem, goal: Goal, budget: float) -> bool:
+    """For an identity that is too large to multiply out."""
+    if goal.sign != "=" or goal.error is not None:
+        return False
+    goal, _, equations = _with_unknowns(problem, goal)
+    gap = goal.derived - goal.claimed
+    try:
+        with at_most(_MOST_EXPANDED):
+            field = Field([gap, *equations])
+            for expr in (gap, *equations):
+                field.of(expr)
+    except TooHard:
+        return bool(attempt(budget, lambda: passes_at_random(gap, equations)))
+    except ZeroDivisionError:
+        pass
+    return False
+
+
+def _with_unknowns(problem: Problem, goal: Goal) -> tuple[Goal, Rules, list[sp.Expr]]:
+    """Quantities without a closed form as unknowns: their forms, and the equations they obey."""
     implicit = [
         problem.implicit[s] for s in sorted(goal.symbols & problem.implicit.keys(), key=str)
     ]
     forms = {s: known.form for s, known in problem.implicit.items() if known.form is not None}
-    if goal.sign == "=":
-        goal = goal.substituted(forms)
     equations = list(dict.fromkeys(put(e, forms) for known in implicit for e in known.equations))
+    return goal.substituted(forms) if goal.sign == "=" else goal, forms, equations
+
+
+def _cases(problem: Problem, goal: Goal, budget: float) -> list[Case]:
+    """Where exact algebra does not show a goal."""
+    goal, forms, equations = _with_unknowns(problem, goal)
     unknowns = sp.Tuple(*problem.implicit, *forms.values(), *equations).atoms(sp.Dummy)
     region = Region(problem.conditions, problem.signed | unknowns)
     found = attempt(budget, lambda: open_cases(goal.condition, region, equations, problem.real))
