@@ -176,11 +176,25 @@ class Quantity:
     #: Its formula and its conditions in named quantities, where it was derived in them.
     brief: sp.Expr | None = None
     brief_conditions: tuple[sp.Basic, ...] | None = None
+    #: Those two, and what they were given for.
+    briefed: tuple[Any, ...] | None = None
 
     @property
     def size(self) -> int:
         """About how many symbols its closed form and its conditions have."""
         return sum(size(part) for part in (self.expr, *self.conditions) if part is not None)
+
+    def __post_init__(self) -> None:
+        """A copy that says something else must not keep the short forms of the original."""
+        formula = self.form if isinstance(self, InNames) else self.expr
+        said, where = (formula, self.numeric), self.conditions
+        if self.briefed is not None:
+            brief, conditions, was_said, was_where = self.briefed
+            if self.brief is brief and said != was_said:
+                object.__setattr__(self, "brief", None)
+            if self.brief_conditions is conditions and where != was_where:
+                object.__setattr__(self, "brief_conditions", None)
+        object.__setattr__(self, "briefed", (self.brief, self.brief_conditions, said, where))
 
     @cached_property
     def short(self) -> sp.Expr | None:
@@ -308,7 +322,7 @@ def in_names(
         return replace(quantity, expr=form, brief=brief)
     kept: dict[str, Any] = {f.name: getattr(quantity, f.name) for f in fields(Quantity)}
     kept |= {"form": form, "names": names, "brief": form if brief is None else brief}
-    del kept["expr"]
+    del kept["expr"], kept["briefed"]
     return InNames(**kept)
 
 
