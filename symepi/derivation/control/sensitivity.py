@@ -110,7 +110,7 @@ def type_reproduction(derived: Derivation, x: sp.Symbol) -> Quantity:
 
 
 def _type_brief(derived: Derivation, x: sp.Symbol) -> sp.Expr | None:
-    found = generations(derived)
+    found = generations(derived) if critical_forms(derived) else None
     hosts = [y for channel in found.channels for y in channel.shares] if found else []
     if found is None or len(hosts) != len(found.channels) or x not in hosts:
         return None

@@ -164,7 +164,7 @@ def _route_step(derived: Derivation) -> Step:
 @provides("R0.route.{class}", listing=_route_classes)
 def route(derived: Derivation, x: sp.Symbol) -> Quantity:
     whole, found = derived["R0.next_generation"], generations(derived)
-    brief = found.routes.get(x) if found else None
+    brief = found.routes.get(x) if found and not is_plain(derived) else None
     return Quantity(
         f"part of R0 that is transmitted by {x}",
         derived.notation.indexed("R", "R", x),

@@ -1,4 +1,4 @@
-"""Signs through names: what is proved is true at random points, and the classic cases are proved."""
+"""The algebra under the names: signs through them, nested forms, and identity testing."""
 
 import numpy as np
 import sympy as sp
