@@ -90,8 +90,18 @@ def _new_infections(net: Network, sick: Classes) -> set[int]:
     for cycle in _cycles(net, sick):  # one that has no new infection breeds by itself
         own = [w for w in gains if w.produced & cycle and any(need & cycle for need in w.needs)]
         if not any(way.number in new for way in own):
-            new |= {way.number for way in own if way.is_gain}
+            gaining = [way for way in own if way.is_gain]
+            new |= {way.number for way in [w for w in gaining if _saturates(net, w)] or gaining}
     return new
+
+
+def _saturates(net: Network, way: Way) -> bool:
+    """Whether a loss takes a birth back as its class fills, as b I^2/N does with b I."""
+    rate = way.reaction.rate
+    constants = rate.free_symbols - net.everything
+    losses = ((x, term) for x in way.produced for r in net.taking[x] for term in terms(r.rate))
+    shares = (term / (rate * x) for x, term in losses)
+    return bool(constants) and any(not share.has(*constants, *net.everything) for share in shares)
 
 
 def _from_eliminated(net: Network, births: list[Way], sick: Classes) -> Iterator[Way]:

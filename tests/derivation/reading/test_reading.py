@@ -150,6 +150,10 @@ def test_infected_births_are_transfers_where_births_follow_the_total(model):
     assert same(r0(derived).expr, "b/(m*(1 - p))")
 
 
+def test_infected_births_are_transfers_beside_a_bracket_that_is_multiplied_out(model):
+    assert same(r0(model("y' = b*y - b*y^2/C - m*y + p*m*y - g*y")).expr, "b/(g + m*(1 - p))")
+
+
 def test_a_predator_of_the_sick_and_the_healthy_is_asked_about(model):
     reactions = PREY.replace("e*a*S*P", "a*S*P + c*I*P").replace("d*I", "d*I - c*I*P")
     assert offered(model(reactions)) == ['infected = ["I", "P"]', 'infected = ["I"]']
