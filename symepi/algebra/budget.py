@@ -71,17 +71,13 @@ def _limited(seconds: float, work: float, step: Callable[[], T]) -> T:
     outer, work = worker.limits, worker.spent + work
     least_work = min(work, outer[-1].least_work) if outer else work
     limit = Limit(seconds, worker.own_time() + seconds, work, least_work, id(sys._getframe()))
-    running = threading.Lock()
     try:
-        running.acquire()
         try:
-            if not outer:
-                watch(worker, running)
             worker.limits = (*outer, limit)
+            watch(worker)
             return contextvars.copy_context().run(step)
         finally:
             worker.limits = outer  # before any call: from here on, the watchdog leaves it alone
-            running.release()
             worker.own_time()  # a stop that is already on its way arrives in this call
     except Stopped as stop:
         mp.prec = precision

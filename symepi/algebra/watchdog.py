@@ -61,6 +61,7 @@ class Worker:
     def __init__(self) -> None:
         self.limits: tuple[Limit, ...] = ()
         self.spent = 0.0
+        self.patrol: threading.Thread | None = None
         self._others = 0.0
 
     def own_time(self) -> float:
@@ -74,23 +75,36 @@ class Worker:
         return time.process_time() - self._others if clock is None else time.clock_gettime(clock)
 
 
-def watch(worker: Worker, running: threading.Lock) -> None:
-    """Watch the calling thread until `running` is released."""
+def watch(worker: Worker) -> None:
+    """Watch the calling thread, whose limits are set, until it is found without any.
+
+    To start a thread takes longer than most steps do, so one patrol serves a run of them.
+    """
+    if worker.patrol and worker.patrol.is_alive():  # none survives a fork
+        return
     thread = threading.get_ident()
     clock = time.pthread_getcpuclockid(thread) if hasattr(time, "pthread_getcpuclockid") else None
 
     def patrol() -> None:
         spared = 0.0
         with contextlib.suppress(OSError):  # the thread has ended, and its clock with it
-            while not running.acquire(timeout=_POLL_SECONDS):
-                limits, now = worker.limits, worker.time(clock)
+            while worker.patrol is own:
+                time.sleep(_POLL_SECONDS)
+                if not (limits := worker.limits):
+                    # A step that began before this patrol resigned is counting on it.
+                    worker.patrol = None
+                    if worker.limits:
+                        worker.patrol = own
+                    continue
+                now = worker.time(clock)
                 late = next((limit for limit in limits if now > limit.time), None)
                 is_unwinding = late and late.reason and now < spared
                 if late and not is_unwinding and _stop(worker, thread, limits, late):
                     spared = now + _GRACE_SECONDS
 
+    own = worker.patrol = threading.Thread(target=patrol, name="symepi-watchdog", daemon=True)
     with contextlib.suppress(RuntimeError):  # where no thread can be started, the count remains
-        threading.Thread(target=patrol, name="symepi-watchdog", daemon=True).start()
+        own.start()
 
 
 def _stop(worker: Worker, thread: int, limits: tuple[Limit, ...], late: Limit) -> bool:
