@@ -7,6 +7,7 @@ import functools
 import itertools
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Iterable, Iterator, MutableMapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -51,6 +52,9 @@ _SHOWING, _LEAST_SHOWING = 6, 0.01
 #: A budget below this hurries the search for closed forms, but shortens nothing else.
 _SHORTEST = 1.0
 
+#: The derivations whose results this thread is working out. Those rest on general formulas alone.
+_working: ContextVar[frozenset[Derivation]] = ContextVar("working", default=frozenset())
+
 
 @dataclass(frozen=True)
 class Missing:
@@ -86,8 +90,6 @@ class Derivation:
         self._known: MutableMapping[Hashable, Any] = {}
         self._unfinished: set[str] = set()
         self._is_closed, self._span = False, max(budget, _SHORTEST)
-        #: How many results are being worked out. They rest on general formulas alone.
-        self._depth = 0
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model.name!r}>"
@@ -120,7 +122,7 @@ class Derivation:
         return self._general_member(*self._resolve(name))
 
     def _member(self, family: Family, arguments: tuple[Any, ...]) -> Quantity:
-        if self._depth or not self._met:
+        if self in _working.get() or not self._met:
             return self._general_member(family, arguments)
         work = functools.partial(self.at_values, family.name(arguments), self.model)
         return self.remember(("at the values", family.pattern, arguments), work)
@@ -176,13 +178,13 @@ class Derivation:
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute once. A refusal is remembered too."""
         if key not in self._known:
-            self._depth += 1
+            token = _working.set(_working.get() | {self})
             try:
                 self._known[key] = compute()
             except NotDerivable as refusal:
                 self._known[key] = refusal
             finally:
-                self._depth -= 1
+                _working.reset(token)
         if isinstance(self._known[key], NotDerivable):
             raise self._known[key].with_traceback(None)
         return self._known[key]

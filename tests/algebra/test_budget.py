@@ -91,6 +91,30 @@ def test_steps_that_end_as_their_time_does_throw_nothing_into_the_caller():
         sys.setswitchinterval(before)
 
 
+def test_a_run_of_short_steps_shares_one_watchdog_which_then_ends():
+    def patrols():
+        return {thread for thread in threading.enumerate() if thread.name == "symepi-watchdog"}
+
+    seen = set().union(*(within(1, patrols) for _ in range(300)))
+    assert 0 < len(seen) < 30
+    for thread in seen:
+        thread.join()
+    assert attempt(0.01, spin) is None
+
+
+def test_one_threads_work_does_not_change_what_another_is_given():
+    def derivation():
+        return symepi.derive("sirs", values={"a": 0, "b": 2, "c": 1})
+
+    def answer(derived):
+        return derived["R0"].expr, "final_size" in derived
+
+    shared = derivation()
+    with ThreadPoolExecutor(1) as pool:
+        meanwhile = shared.remember("busy", lambda: pool.submit(answer, shared).result())
+    assert meanwhile == answer(derivation()) == (b / c, True)
+
+
 def test_forty_hurried_derivations_on_threads_leave_the_next_one_right():
     def hurried(k):
         derived = symepi.derive(("sirs", "seir", "siri", "sisr")[k % 4], budget=0.01)
@@ -116,7 +140,8 @@ def test_another_threads_time_is_not_charged():
 
 def test_the_clock_stops_a_step_where_threads_have_no_clocks(monkeypatch):
     monkeypatch.delattr(time, "pthread_getcpuclockid", raising=False)
-    assert attempt(0.01, spin) is None
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(attempt, 0.01, spin).result() is None
 
 
 def test_an_import_or_a_clean_up_is_not_cut_short(tmp_path, monkeypatch):
