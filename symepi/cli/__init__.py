@@ -67,8 +67,17 @@ def _tune_process() -> None:
     os.environ.setdefault("SYMPY_CACHE_SIZE", "10000")
 
 
+def _leave_ascii() -> None:
+    """Start again in UTF-8 mode: in ASCII, no accented argument or file name can be read."""
+    is_program = sys.argv[0] not in ("", "-")
+    if is_program and sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
+        os.environ["PYTHONUTF8"] = "1"
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # the process is ours
+        _leave_ascii()
         _tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
