@@ -60,7 +60,7 @@ PerEdgeOption = Annotated[
 ]
 ForceOption = Annotated[
     bool,
-    typer.Option("--force", help="Replace a file even if it is an input, or not symepi's output."),
+    typer.Option("--force", help="Replace a file that symepi did not write, but never an input."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

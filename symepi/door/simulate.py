@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from typing import IO, Any
 
 from symepi._support import Progress, no_progress
+from symepi.door.tables import table_of
 from symepi.files.guard import Output
-from symepi.files.kinds import TABLE
 from symepi.formats.graphs import read_lattice
 from symepi.formats.load import ModelLike, load
 from symepi.simulation import simulate as engine
@@ -48,13 +48,13 @@ def simulate(
     Runs are shared among every core, or so many `threads`, or the workers of a Dask `client` (or
     scheduler's address); the result is the same. With an `output`, a path or an open file, the CSV
     is written there as the runs arrive, and the result keeps only their mean and sd. Without
-    `force`, no file is replaced but a table of numbers that is no input.
+    `force`, no file is replaced but an earlier table.
     """
     loaded = load(model, values=values, initial=initial)
     with ExitStack() as stack:
         if isinstance(output, (str, os.PathLike)):
             inputs = (*loaded.files, lattice, sites)
-            output = stack.enter_context(Output(output, TABLE, inputs, force).open())
+            output = stack.enter_context(Output(output, table_of(loaded), inputs, force).open())
         return engine.simulate(
             loaded, until=until, points=points, method=method, runs=runs, size=size, seed=seed,
             summary=summary, step=step, cutoff=cutoff, lattice=read_lattice(lattice), side=side,

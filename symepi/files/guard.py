@@ -13,6 +13,7 @@ from symepi.files.kinds import Kind
 from symepi.files.writing import cannot_write, is_stream, nearest_existing, replacing
 
 _FIX = "Write somewhere else, or give --force (in Python, force=True) to replace it."
+_FIX_FOR_INPUT = "Write somewhere else: not even --force (in Python, force=True) replaces an input."
 
 
 def check_folder(folder: Path) -> None:
@@ -34,8 +35,8 @@ def _same_file(path: Path, other: Any) -> bool:
 class Output:
     """A path that may be written. Making one raises the refusal, so make it before the work.
 
-    It replaces only a file of its own `kind`, and none of the `inputs`, unless by `force`. Inputs
-    that are no paths of files, such as the name of a lattice, are passed over.
+    It replaces only a file of its own `kind`, unless by `force`, and never one of the `inputs`.
+    Inputs that are no paths of files, such as the name of a lattice, are passed over.
     """
 
     def __init__(
@@ -47,6 +48,8 @@ class Output:
     def check(self) -> None:
         try:
             self._check_place()
+            if self.path.is_file() and any(_same_file(self.path, file) for file in self._inputs):
+                raise InputError(f"{self.path} is an input of this work", _FIX_FOR_INPUT)
             if not self._force and (objection := self._objection()):
                 raise InputError(f"{self.path} {objection}", _FIX)
         except OSError as error:
@@ -65,11 +68,7 @@ class Output:
 
     def _objection(self) -> str | None:
         path = self.path
-        if not path.is_file():
-            return None
-        if any(_same_file(path, source) for source in self._inputs):
-            return "is an input of this work"
-        if is_stream(path):
+        if not path.is_file() or is_stream(path):
             return None
         if not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
             return "is read-only"

@@ -100,8 +100,8 @@ def test_a_file_of_another_kind_needs_force_and_then_is_the_commands_own(
     ],
 )
 def test_no_input_is_replaced(command, refused):
-    message = refused(command)
-    assert "is an input" in message and "--force" in message
+    for message in (refused(command), refused(f"{command} --force")):
+        assert "is an input" in message and "not even --force" in message
 
 
 @pytest.mark.parametrize("link", [os.symlink, os.link])
@@ -120,6 +120,15 @@ def test_a_forgotten_name_after_junit_does_not_cost_a_manuscript(refused):
     ("command", "name", "text"),
     [
         ("simulate model.toml --until 1 -o", "cases.csv", "date,cases\n2020-03-01,4\n"),
+        ("simulate model.toml --until 1 -o", "cases.csv", "day,cases\n0,4\n1,9\n"),
+        ("simulate model.toml --until 1 -o", "cases.csv", "time,I\n0,4\n1,9\n2,11\n"),
+        ("simulate model.toml --until 1 -o", "seen.csv", "time,S,I,R\n0,9,1,0\n1,8,2,0\n2,6,3,1\n"),
+        ("simulate model.toml --until 1 -o", "laps.csv", "run,time,pulse\n1,62.5,140\n"),
+        ("distribution model.toml -o", "degrees.csv", "k,probability\n1,0.5\n2,0.5\n"),
+        (f"{SWEEP} -o", "posterior.csv", "b,c\n2.9,1.1\n3.2,0.9\n"),
+        (f"{SWEEP} -o", "estimates.csv", "week,R0\n1,2.5\n"),
+        (f"{SWEEP} -o", "column.csv", "cases\n4\n"),
+        ("check claims.toml --junit", "unit.xml", '<?xml version="1.0"?><testsuites name="mine"/>'),
         ("simulate model.toml --until 1 -o", "matrix.csv", "1,2\n3,4\n"),
         ("simulate model.toml --until 1 -o", "line.txt", "Dear editor, no.\n"),
         ("export model.toml --to python -o", "fit.py", "import numpy\n"),
@@ -133,7 +142,36 @@ def test_the_suffix_does_not_make_a_file_ours(command, name, text, refused):
     assert "--force" in refused(f"{command} {name}")
 
 
-@pytest.mark.parametrize("name", ["mine.pdf", "mine.svg"])
+def test_each_form_of_table_is_replaced_by_any_other(cli):
+    small = "--size 5 --initial S=0.8,I=0.2"
+    for command in (
+        "simulate 'A -> B : 1' --initial A=1 --until 1 --method ode",
+        "simulate 'time -> run : 1' --initial time=5 --until 1 --seed 1",
+        "simulate 'A -> B : 1' --initial A=5 --until 1 --seed 1 --runs 2 --summary",
+        "simulate model.toml --initial S=1 --until 1 --method ode",
+        "sweep model.toml --over c=1,2 --over b=0.5,3 --quantity R0,final_size",
+        "sweep model.toml --over b=1,2 --until 1 --method ode",
+        f"sweep model.toml --over b=1,2 --until 1 --runs 2 --seed 1 {small}",
+        *(f"distribution model.toml {small} --of {of}" for of in ("final", "extinction-time")),
+        f"distribution model.toml {small}",
+        SWEEP,
+    ):
+        done = cli(*shlex.split(command), "-o", "out.csv")
+        assert done.status == 0, (command, done.err)
+
+
+@pytest.mark.parametrize(
+    ("inches", "dpi", "status"),
+    [((7, 5.6), 200, 0), ((6.3, 2.1), 200, 0), ((6.4, 4.8), 200, 2), ((8, 6), 100, 2)],
+)
+def test_a_png_without_a_mark_is_ours_only_in_the_first_releases_sizes(inches, dpi, status, cli):
+    from matplotlib.figure import Figure
+
+    Figure(inches).savefig("old.png", dpi=dpi)
+    assert cli(*SWEEP.split(), "--plot", "old.png").status == status
+
+
+@pytest.mark.parametrize("name", ["mine.pdf", "mine.svg", "mine.png"])
 def test_a_users_own_matplotlib_figure_is_kept(name, refused):
     from matplotlib.figure import Figure
 
@@ -158,18 +196,17 @@ def test_python_has_the_same_guard(monkeypatch):
     model, before, here = symepi.load("model.csv"), contents(), Path.cwd()
     swept = symepi.sweep("model.toml", {"b": [1, 2]}, "R0")
     Path("notes.svg").symlink_to("notes.txt")
-    calls = [
-        lambda **force: swept.plot(here / "notes.svg", **force),
-        lambda **force: symepi.export(here / "model.toml", "c", here / "model.toml", **force),
-        lambda **force: symepi.simulate(model, until=1, output=here / "model.csv", **force),
-    ]
     monkeypatch.chdir(here.parent)  # a model remembers its file wherever the program goes
-    for call, name in zip(calls, ("notes.txt", "model.toml", "model.csv"), strict=True):
+    for call in (
+        lambda: swept.plot(here / "notes.svg"),
+        lambda: symepi.export(here / "model.toml", "c", here / "model.toml", force=True),
+        lambda: symepi.simulate(model, until=1, output=here / "model.csv", force=True),
+    ):
         with pytest.raises(symepi.InputError, match="force=True"):
             call()
-        assert (here / name).read_bytes() == before[Path(name)]
-        call(force=True)
-        assert (here / name).read_bytes() != before[Path(name)]
+    assert all((here / path).read_bytes() == content for path, content in before.items())
+    swept.plot(here / "notes.svg", force=True)
+    assert "<svg" in (here / "notes.txt").read_text()
     assert (here / "notes.svg").is_symlink()
 
 
@@ -181,7 +218,7 @@ def test_an_empty_file_and_a_new_folder_are_written(cli):
 
 
 def test_work_that_fails_leaves_the_old_file_and_no_folder(cli):
-    Path("old.csv").write_text("time,S\n0,1\n")
+    Path("old.csv").write_text("time,S,I,R\n0,1,0,0\n")
     before = contents()
     for name in ("old.csv", "new/out.csv"):
         assert "no value" in cli("simulate", "sir", "--until", "1", "-o", name).err
@@ -216,7 +253,7 @@ class TestReport:
         Path("report.tex").write_text(TIE)
         Path("main.tex").write_text(TIE + "\\input{report}")
         for source in ("report.tex", "main.tex"):
-            assert "is an input" in refused(f"report {source} -o .")
+            assert "is an input" in refused(f"report {source} -o . --force")
 
     def test_it_replaces_its_own_and_deletes_nothing_else(self, cli):
         Path("figures").mkdir()

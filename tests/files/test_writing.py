@@ -55,10 +55,10 @@ symepi.export("sir", "c", "out.csv", force=True)
 
 @pytest.mark.parametrize("script", [DURING_THE_WORK, AT_THE_LAST_MOMENT], ids=["work", "end"])
 def test_sigterm_leaves_the_old_file_and_no_other(script, tmp_path):
-    (old := tmp_path / "out.csv").write_text("time,S\n0,1\n")
+    (old := tmp_path / "out.csv").write_text("time,I,R\n0,9,0\n")
     run = subprocess.run([sys.executable, "-c", f"import os, signal, symepi{script}"], cwd=tmp_path)
     assert run.returncode == -signal.SIGTERM
-    assert list(tmp_path.iterdir()) == [old] and old.read_text() == "time,S\n0,1\n"
+    assert list(tmp_path.iterdir()) == [old] and old.read_text() == "time,I,R\n0,9,0\n"
 
 
 def test_output_is_utf8_in_any_locale(write):
@@ -67,3 +67,10 @@ def test_output_is_utf8_in_any_locale(write):
     export = [*COMMAND, "export", path, "--to", "python"]
     run = subprocess.run(export, env=western, capture_output=True, check=True)
     assert "Épidémie β" in run.stdout.decode() and "β" in run.stderr.decode()
+
+
+def test_accented_arguments_and_file_names_are_read_in_an_ascii_locale(tmp_path):
+    (tmp_path / "é.txt").write_text("S + I -> 2 I : β; I -> R : c", "utf-8")
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0"}
+    export = [*COMMAND, "export", tmp_path / "é.txt", "--set", "β=2.75", "--to", "r"]
+    assert b"2.75" in subprocess.run(export, env=plain, capture_output=True, check=True).stdout

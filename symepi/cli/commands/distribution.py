@@ -9,7 +9,6 @@ import typer
 
 from symepi.cli import common
 from symepi.files.guard import Output
-from symepi.files.kinds import TABLE
 
 ORDER = 25
 EXAMPLES = (
@@ -47,9 +46,10 @@ def command(
 ) -> None:
     """Print an exact distribution of head counts, from the master equation."""
     from symepi.door.distribution import distribution
+    from symepi.door.tables import table_of
 
     loaded = common.load_model(model, values, initial=initial, infected=infected)
-    table = None if output is None else Output(output, TABLE, loaded.files, force)
+    table = None if output is None else Output(output, table_of(loaded), loaded.files, force)
     chosen = None if classes is None else [name.strip() for name in classes.split(",")]
     result = distribution(loaded, of, classes=chosen, until=until, size=size, cutoff=cutoff)
     for note in (*(f"Warning: {warning}" for warning in loaded.warnings), *result.notes):

@@ -12,7 +12,7 @@ from symepi.cli import common
 from symepi.cli.commands import simulate as shared
 from symepi.errors import InputError
 from symepi.files.guard import Output
-from symepi.files.kinds import PICTURE, TABLE
+from symepi.files.kinds import PICTURE
 
 ORDER = 25
 EXAMPLES = (
@@ -78,6 +78,7 @@ def command(
 ) -> None:
     """Evaluate quantities, or an ensemble, over a grid of parameters."""
     from symepi.door.sweep import sweep
+    from symepi.door.tables import table_of
     from symepi.reporting.drawing.sweep_plot import check_plot
     from symepi.simulation.ensembles.grid import Grid
 
@@ -85,8 +86,8 @@ def command(
         model, values, initial=initial, infected=infected, disease_free=disease_free
     )
     inputs = (*loaded.files, lattice, sites)
-    table = None if output is None else Output(output, TABLE, inputs, force)
     grid = Grid.of(loaded, _axes(over))
+    table = None if output is None else Output(output, table_of(loaded, grid.axes), inputs, force)
     if plot is not None:
         check_plot(plot, (*grid.shape, points or 1))
         Output(plot, PICTURE, inputs, force)

@@ -27,9 +27,11 @@ _STYLE = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "symepi",
 }
-_NO_METADATA: dict[str, dict[str, Any]] = {
+#: No date and no version. By these the guard knows a picture as ours.
+_METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
     "svg": {"Date": None, "Creator": None},
+    "png": {"Software": "symepi"},
 }
 
 
@@ -44,5 +46,5 @@ def render_figure(figure: Figure, formats: tuple[str, ...] = ("pdf", "svg")) -> 
         figure.draw(canvas)
         files = {name: io.BytesIO() for name in formats}
         for name, file in files.items():
-            canvas.savefig(file, format=name, dpi=200, metadata=_NO_METADATA.get(name))
+            canvas.savefig(file, format=name, dpi=200, metadata=_METADATA.get(name))
     return {name: file.getvalue() for name, file in files.items()}
