@@ -45,29 +45,31 @@ class Output:
         self.path, self._kind, self._inputs, self._force = Path(path), kind, tuple(inputs), force
         self.check()
 
-    def check(self) -> None:
+    def check(self) -> Path:
+        """The file that would be written. So new/../a.csv is a.csv, though there is no new."""
+        path = self.path
         try:
-            self._check_place()
-            if self.path.is_file() and any(_same_file(self.path, file) for file in self._inputs):
+            if not (path.exists() or is_stream(path)):
+                path = Path(os.path.realpath(path))
+            self._check_place(path)
+            if path.is_file() and any(_same_file(path, source) for source in self._inputs):
                 raise InputError(f"{self.path} is an input of this work", _FIX_FOR_INPUT)
-            if not self._force and (objection := self._objection()):
+            if not self._force and (objection := self._objection(path)):
                 raise InputError(f"{self.path} {objection}", _FIX)
         except OSError as error:
             raise cannot_write(self.path, error.strerror) from None
+        return path
 
-    def _check_place(self) -> None:
-        if is_stream(self.path):
+    def _check_place(self, path: Path) -> None:
+        if is_stream(path):
             return
-        if self.path.exists() and not self.path.is_file():
-            raise cannot_write(
-                self.path, "it is a folder" if self.path.is_dir() else "it is no file"
-            )
-        folder = nearest_existing(Path(os.path.realpath(self.path)).parent)
+        if path.exists() and not path.is_file():
+            raise cannot_write(self.path, "it is a folder" if path.is_dir() else "it is no file")
+        folder = nearest_existing(Path(os.path.realpath(path)).parent)
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise cannot_write(self.path, f"{folder} is no folder that can be written to")
 
-    def _objection(self) -> str | None:
-        path = self.path
+    def _objection(self, path: Path) -> str | None:
         if not path.is_file() or is_stream(path):
             return None
         if not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
@@ -77,8 +79,8 @@ class Output:
         return None
 
     def open(self, *, binary: bool = False) -> AbstractContextManager[IO[Any]]:
-        self.check()  # long work may lie between the first look and now
-        return replacing(self.path, binary=binary)
+        path = self.check()  # long work may lie between the first look and now
+        return replacing(path, binary=binary)
 
     def write(self, content: str | bytes) -> None:
         write_together([(self, content)])

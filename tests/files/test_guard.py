@@ -112,6 +112,16 @@ def test_nor_through_a_link(link, refused):
     assert "is an input" in refused(f"snapshot {ON_GRAPH} -o out.png")
 
 
+@pytest.mark.parametrize("detour", ["missing/..", "a/b/../.."])
+def test_nor_by_way_of_a_folder_that_is_not_there(detour, refused):
+    os.symlink(f"{detour}/notes.txt", "link.c")
+    Path("report.tex").write_text("mine")
+    assert "is an input" in refused(f"simulate {ON_GRAPH} -o {detour}/edges.csv")
+    for name in (f"{detour}/notes.txt", "link.c"):
+        assert "--force" in refused(f"export sir --to c -o {name}")
+    assert "--force" in refused(f"report sir -o {detour}")
+
+
 def test_a_forgotten_name_after_junit_does_not_cost_a_manuscript(refused):
     assert "not JUnit XML" in refused("check --junit paper.tex claims.toml")
 
