@@ -5,7 +5,6 @@ import itertools
 import signal
 import subprocess
 import sys
-import time
 import tracemalloc
 from pathlib import Path
 
@@ -77,6 +76,14 @@ def test_an_error_in_a_run_leaves_no_file(cli, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+#: The command line, which says when the first runs are done.
+TELLING = """
+from symepi.cli import common, main
+common.no_progress = lambda task, done, total: done and print("under way", flush=True)
+main()
+"""
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 def test_ctrl_c_stops_hours_of_work_and_leaves_no_file(tmp_path):
     arguments = [
@@ -91,17 +98,17 @@ def test_ctrl_c_stops_hours_of_work_and_leaves_no_file(tmp_path):
         "10000000",
         "-o",
     ]
-    command = [sys.executable, "-m", "symepi", "simulate", *arguments, tmp_path / "runs.csv"]
+    command = [sys.executable, "-c", TELLING, "simulate", *arguments, tmp_path / "runs.csv"]
     with subprocess.Popen(
         command,
         cwd=Path(symepi.__file__).parent.parent,
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as child:
         try:
-            while child.poll() is None and not any(f.stat().st_size for f in tmp_path.iterdir()):
-                time.sleep(0.05)
+            assert child.stdout.readline() == "under way\n"
             child.send_signal(signal.SIGINT)
             errors = child.communicate(timeout=30)[1]
         finally:
