@@ -264,7 +264,8 @@ def test_a_formula_that_is_too_long_to_print_leaves_its_number(hard):
     results = tuple((f, Quantity(**vars(q) | {"allowance": short})) for f, q in section.results)
     long = derivation_record(hard, [type(section)("", results)])["quantities"]["long"]
     assert long["expr"] is None and long["value"] == 3**14 and "--only" in long["left_out"]
-    assert "too long to print" in prose_text(("It is ", doubling(60)))
+    said = prose_text(("It is ", doubling(60)))  # on a failure, pytest would print the argument
+    assert said.startswith("It is (a formula of ")
 
 
 def test_a_report_does_not_try_again_what_was_left_out(hard):
