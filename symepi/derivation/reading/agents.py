@@ -175,7 +175,10 @@ def _crowded_by(net: Network, x: sp.Symbol) -> set[sp.Symbol]:
     losses += [-t for r in breeding for t in terms(r.rate) if t.could_extract_minus_sign()]
     shares = (term / x**2 for term in losses if _degrees(term, net) == {x: 2})
     shares = (c for c in shares if not any(p.name[0] == "K" for p in c.free_symbols))
-    return {y for c in shares for term in losses if (y := term / (c * x)) in net.everything}
+    found = {y for c in shares for term in losses if (y := term / (c * x)) in net.everything}
+    staged = (way for way in net.ways_into[x] if is_shedding(way))  # as E is born of I
+    limited = (w for w in staged if not any(p.name[0] == "K" for p in w.reaction.rate.free_symbols))
+    return found.union(*(room_of(net, way) for way in limited))
 
 
 def supports(derived: Derivation, lower: Agent, upper: Agent) -> bool:

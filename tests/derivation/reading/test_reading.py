@@ -181,6 +181,12 @@ def test_a_shared_room_is_an_eliminated_class_or_crowding(model):
     assert len(offered(model(reactions, values, "initial = { X = 0.001 }"))) == 2
 
 
+def test_a_latent_strain_in_a_shared_room_is_not_taken_for_the_host(model):
+    room = "(1 - E - I - J)"
+    derived = model(f"E' = a*I*{room} - k*E; I' = k*E - I - c*I*J; J' = b*J*{room} + c*I*J - J")
+    assert 'infected = ["E", "I", "J"]' in offered(derived)
+
+
 def test_a_total_with_an_equation_of_its_own_needs_an_amount(model):
     reactions = "S' = -b*S*I/N; I' = b*S*I/N - (g + a)*I; N' = -a*I"
     for key in (*offered(model(reactions)), "initial = { S = 990, I = 10, N = 1000 }"):
