@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from symepi.derivation.naming.name import needed
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -87,6 +88,11 @@ def step_blocks(step: Step, longest: float = READABLE) -> Iterator[Block]:
         yield Table(("",) * len(step.table[0]), step.table)
 
 
+def _length(short: sp.Expr) -> int:
+    """With the parts that were cut from its names only because those are long."""
+    return size(short) + sum(size(name.definition) for name in needed([short]) if name.is_part)
+
+
 def result_lines(
     quantity: Quantity, value: float | None, longest: float = READABLE
 ) -> tuple[list[Line], list[Prose]]:
@@ -94,7 +100,7 @@ def result_lines(
     remarks, name, short = list(quantity.notes), quantity.name, quantity.short
     if quantity.label is None:
         return [], remarks
-    if short is not None and size(short) <= longest:
+    if short is not None and _length(short) <= longest:
         label = quantity.names.called(quantity.label, short) if quantity.names else quantity.label
         lines = [Line(Formula(label, short), name, None if short.is_Integer else value)]
         if isinstance(short, Name) and short.solves is not None:

@@ -32,8 +32,8 @@ class Name(Label):
     """It has a `definition` in earlier names, or else `solves` an expression that holds itself."""
 
     __slots__ = (
-        "basis", "below_one", "definition", "depth", "meaning", "numeric", "serial", "sign",
-        "solves",
+        "basis", "below_one", "definition", "depth", "is_part", "meaning", "numeric", "serial",
+        "sign", "solves",
     )  # fmt: skip
     #: None for a root, as `basis` is; and `solves` is None for all others.
     definition: sp.Expr
@@ -45,6 +45,8 @@ class Name(Label):
     meaning: str
     sign: int | None
     below_one: bool
+    #: Whether it means nothing but a part of a longer formula.
+    is_part: bool
     depth: Depth
     #: Rises with each new name, so a name comes after all that it uses.
     serial: int
@@ -53,7 +55,7 @@ class Name(Label):
         name = super().__new__(cls, label.name, label.tex)
         name.meaning, name.depth, name.serial = meaning, depth, next(_SERIAL)
         name.definition = name.basis = name.solves = name.numeric = name.sign = None
-        name.below_one = False
+        name.below_one = name.is_part = False
         return name
 
     @property

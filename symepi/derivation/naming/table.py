@@ -149,7 +149,9 @@ class Names(Symbols):
                 break
             part = next((part for part in options if fits(part, LONGEST_NAME)), options[-1])
             label = self.marked(owner, f"part{count}", f"[{count}]")
-            expr = with_part(expr, part, self.name(label, part, f"a part of {owner}", signed=True))
+            name = self.name(label, part, f"a part of {owner}", signed=True)
+            name.is_part |= name.name.startswith(label.name)
+            expr = with_part(expr, part, name)
         return expr
 
     @cached_property

@@ -33,6 +33,7 @@ _GROUPS = 64
 _LAGS = 6  # relaxation times
 _NODES = 48
 _MOST_CLASSES = 8
+_NEAR = 1.7
 
 
 @dataclass(frozen=True)
@@ -180,7 +181,8 @@ def _periods(trial: Trial, found: Covariances, y: sp.Symbol) -> Iterator[Row]:
         f"period.correlation.{y}": lambda mean: crest(lags, mean[:, i, i], turn),
     }
     for name, read in readers.items():
-        if prediction := _number(trial, name):
+        prediction = _number(trial, name)
+        if turn / _NEAR < prediction < _NEAR * turn:  # the readers seek a crest near that turn
             yield _row(found, name, prediction, read)
 
 
