@@ -313,6 +313,12 @@ class InNames(Quantity):
     def size(self) -> int:
         return size(self.form)
 
+    def _value_or_limit(self, point: Point) -> Number:
+        """The names are shared with other results, and so are their numbers."""
+        values = None if self.names is None or self.expr is None else self.names.values
+        number = values.of(self.form) if values and values.given == point else None
+        return super()._value_or_limit(point) if number is None else number
+
 
 def in_names(
     names: Names, quantity: Quantity, form: sp.Expr | None, brief: sp.Expr | None = None

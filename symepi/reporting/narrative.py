@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from symepi.derivation.naming.name import needed
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ import sympy as sp
 from symepi.algebra.rational.tidy import size
 from symepi.derivation.derivation import Derivation, Missing, Section
 from symepi.derivation.kinetics.named import in_forces
-from symepi.derivation.naming.name import Name
+from symepi.derivation.naming.name import Name, needed
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed, some
 from symepi.derivation.registry import Family, families

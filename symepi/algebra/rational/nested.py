@@ -79,6 +79,6 @@ def _cost(poly: Poly) -> float:
     """About how many symbols the factors show. A minus sign counts against them."""
     return sum(
         max(1, sum(map(bool, powers))) + 0.5 * (c < 0)
-        for part, _ in factors(poly)[1]
+        for part, _ in poly.factor()[1]
         for powers, c in part.terms()
     )

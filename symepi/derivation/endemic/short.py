@@ -15,7 +15,7 @@ from symepi.derivation.endemic.steady import FixedPoint, Outline, infected_class
 from symepi.derivation.endemic.threshold_factor import showing, thresholds_of
 from symepi.derivation.invasion.named import reproduction_number
 from symepi.derivation.kinetics.dynamics import Vector
-from symepi.derivation.naming.name import Depth, Name, formula_of, opened, replaced
+from symepi.derivation.naming.name import Depth, Name, formula_of, has_closed_form, opened, replaced
 from symepi.derivation.naming.table import LONGEST_RESULT
 from symepi.derivation.quantity import in_powers
 from symepi.derivation.reading.disease_free import disease_free
@@ -163,6 +163,8 @@ def _settled(derived: Derivation, point: FixedPoint, form: sp.Expr) -> sp.Expr |
     """A sum of classes in the forces alone, which is far shorter to spell out than its terms."""
     state, classes = short_state(derived, point), derived.model.classes
     assert state is not None and point.outline is not None
+    if state.root is not None and not has_closed_form(state.root):
+        return None
     if not form.is_Add or atoms(sp.Tuple(*jacobian([form], classes))) & set(classes):
         return None
     composed = replaced(form, point.outline.amounts)

@@ -26,6 +26,7 @@ from symepi.derivation.endemic.steady import Absent, Outline
 from symepi.derivation.invasion.named import reproduction_number
 from symepi.derivation.kinetics.dynamics import Vector, active_classes, is_undefined, put
 from symepi.derivation.naming.name import names_of, needed, replaced, symbols_of
+from symepi.derivation.naming.parts import fits
 from symepi.derivation.naming.table import LONGEST_RESULT, Names
 from symepi.notation.printing import to_text
 
@@ -150,8 +151,8 @@ class _Solver:
     def _rule(self, x: sp.Symbol, rule: Ratio) -> sp.Expr:
         plain = self._in_powers(rule, x, None)
         stars = {v: sp.Symbol(f"{v}_star") for v in (*self.unknowns, *self.found.kept)}
-        fits = len(to_text(plain.xreplace(stars))) <= LONGEST_RESULT
-        return plain if fits else self._in_powers(rule, x, _SHORTEST_NAMED)
+        is_short = fits(plain.xreplace(stars), LONGEST_RESULT)
+        return plain if is_short else self._in_powers(rule, x, _SHORTEST_NAMED)
 
     def _passed(self) -> Vector:
         """The other classes: what enters them, times the mean time."""

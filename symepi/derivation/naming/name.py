@@ -133,5 +133,7 @@ def formula_of(expr: sp.Expr) -> sp.Expr:
     return expr.definition if isinstance(expr, Name) and expr.definition is not None else expr
 
 
+@lru_cache(maxsize=1 << 14)
 def has_closed_form(expr: sp.Basic) -> bool:
-    return not names_of(opened(expr))
+    """Whether it rests on no root."""
+    return all(n.basis is not None and has_closed_form(n.basis) for n in names_of(expr))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import sympy as sp
 
@@ -11,12 +12,21 @@ from symepi.derivation.naming.name import rebuilt
 from symepi.notation.printing import to_text
 
 
+@lru_cache(maxsize=1 << 14)
+def length(expr: sp.Basic) -> int:
+    """The most characters that it prints in."""
+    if not expr.args:
+        return len(expr.name) if expr.is_Symbol else len(to_text(expr)) + 2 * (not expr.is_Integer)
+    if expr.is_Pow and expr.exp == -1:
+        return length(expr.base) + 4
+    inner = sum(length(arg) for arg in expr.args if arg is not sp.S.NegativeOne)
+    if expr.is_Add:
+        return inner + 3 * len(expr.args) + 1
+    return inner + len(expr.args) + (0 if expr.is_Mul else 12)
+
+
 def fits(expr: sp.Expr, characters: int) -> bool:
-    """Whether it prints in so many characters. It is printed only if its size leaves a doubt."""
-    lengths = [len(symbol.name) for symbol in atoms(expr)] or [1]
-    if size(expr) * (4 + max(lengths)) <= characters:
-        return True
-    return size(expr) * (1 + min(lengths)) <= 2 * characters and len(to_text(expr)) <= characters
+    return length(expr) <= characters
 
 
 def parts(expr: sp.Basic, halves: bool = True) -> Iterator[sp.Expr]:

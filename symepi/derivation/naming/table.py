@@ -33,7 +33,7 @@ from symepi.model import TIME, Model
 from symepi.notation.symbols import Label, Notation
 
 #: The most characters in the formula of a name, and in that of a main result.
-LONGEST_NAME, LONGEST_RESULT = 280, 140
+LONGEST_NAME, LONGEST_RESULT = 300, 150
 #: A formula of at most so many symbols reads best in the model's own parameters.
 PLAIN = 9
 #: A formula in few symbols may factor to little, however long it is.
@@ -220,7 +220,7 @@ class Names(Symbols):
     def spelt_out(self, expr: sp.Expr, terms: int = 24) -> sp.Expr:
         """In the model's own symbols: factored, if that has few `terms` and is shorter."""
         whole = self.whole(expr)
-        longest = _LONGEST_FACTORED if len(atoms(whole)) <= _FEW_SYMBOLS else 10 * terms
+        longest = _LONGEST_FACTORED if len(atoms(whole)) <= _FEW_SYMBOLS else 4 * terms
         if not 2 <= size(whole) <= longest:
             return whole
         try:

@@ -9,7 +9,7 @@ import sympy as sp
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS
 from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate, evaluator, holds
 from symepi.algebra.numeric.precision import mp
-from symepi.derivation.naming.name import Name, names_of, opened, symbols_of
+from symepi.derivation.naming.name import names_of, opened, symbols_of
 
 
 class Values:
@@ -21,10 +21,10 @@ class Values:
         self._evaluators = {digits: evaluator(self._at) for digits in (30, 60)}
         self._truths: dict[sp.Basic, bool] = {}
 
-    def of(self, name: Name) -> float | None:
+    def of(self, expr: sp.Expr) -> float | None:
         """Its number, if it has one."""
-        values, whole = self.given, opened(name)
-        if not symbols_of(name) <= values.keys():
+        values, whole = self.given, opened(expr)
+        if not symbols_of(expr) <= values.keys():
             return None
         try:
             for root in (root for root in names_of(whole) if root not in self._at):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symepi.algebra.matrices.dense import DOUBLE_DIGITS, from_array, multiply, to_array
@@ -41,6 +42,7 @@ TITLE = "Fluctuations"
 ORDER = 70
 
 _LARGEST_SYMBOLIC = 5
+_LARGEST_DIRECT = 12
 _LONGEST_CONDITIONS = _LONGEST_PLAIN = 60
 _LYAPUNOV = Label("A chi + chi A^T + h", r"A \chi + \chi A^{\mathsf{T}} + h")
 
@@ -139,15 +141,24 @@ def _solution(derived: Derivation) -> _Solution | None:
         ) from None
 
 
-def _solve_numbers(drift: Any, noise: Any) -> Any:
-    """In double precision by Bartels-Stewart, then refined to the working precision."""
-    from scipy.linalg import solve_continuous_lyapunov  # slow to import, and seldom needed
+def _lyapunov(drift: Any, right: Any) -> Any:
+    """As one linear system if that is small, and else by Bartels-Stewart."""
+    if len(drift) <= _LARGEST_DIRECT:
+        unit = np.eye(len(drift))
+        system = np.kron(drift, unit) + np.kron(unit, drift)
+        return np.linalg.solve(system, right.ravel()).reshape(right.shape)
+    from scipy.linalg import solve_continuous_lyapunov  # slow to import
 
+    return solve_continuous_lyapunov(drift, right)
+
+
+def _solve_numbers(drift: Any, noise: Any) -> Any:
+    """In double precision, then refined to the working precision."""
     matrix, solution = to_array(drift), mp.zeros(drift.rows)
     residual = noise
     for _ in range(1 if mp.dps <= DOUBLE_DIGITS else mp.dps // 6):
         scale = norm(residual) or 1
-        step = solve_continuous_lyapunov(matrix, -to_array(residual / scale))
+        step = _lyapunov(matrix, -to_array(residual / scale))
         solution += from_array((step + step.T) / 2) * scale
         if mp.dps > DOUBLE_DIGITS:
             flow = multiply(drift, solution)
