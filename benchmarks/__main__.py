@@ -30,6 +30,7 @@ def section(name: str) -> Iterator[str]:
     module = importlib.import_module(f"benchmarks.bench_{name}")
     yield f"<!-- {name} -->\n## {module.TITLE}\n"
     yield textwrap.fill(" ".join(module.METHOD.split()), 100, break_on_hyphens=False)
+    yield f"\nMeasured on {machine()}."
     yield "\n| work | symepi | peers | target |\n| --- | --- | --- | --- |"
     for row in module.rows():
         verdict = {True: ": met", False: ": **missed**", None: ""}[row.met]
@@ -48,10 +49,10 @@ def main() -> None:
         m[1]: m[0].strip() for m in re.finditer(r"(?s)<!-- (\w+) -->.*?(?=<!--|\Z)", written)
     }
     head = (
-        f"# Benchmarks\n\nMeasured on {machine()}.\n`make benchmark` measures everything again and "
-        "rewrites this page; `python -m benchmarks NAME` runs one\nsection. Each peer is measured "
-        "in the same run as the figure beside it. On a shared machine a\ntime can vary twofold "
-        "between runs, so a verdict close to its target can go either way."
+        "# Benchmarks\n\n`make benchmark` measures everything again and rewrites this page; "
+        "`python -m benchmarks NAME`\nruns one section. Each peer is measured in the same run as "
+        "the figure beside it. On a shared\nmachine a time can vary twofold between runs, so a "
+        "verdict close to its target can go either way."
     )
     for name in arguments.names or known:
         lines = []
