@@ -13,6 +13,7 @@ from symepi.algebra.numeric.precision import arb_precision, mp
 
 #: At this working precision and below, the work is done in double precision.
 DOUBLE_DIGITS = 15
+_ROWS_FOR_ARB = 16  # up to here, Arb takes less time than importing scipy.linalg
 
 
 def to_array(matrix: Any) -> Any:
@@ -67,6 +68,17 @@ def multiply(left: Any, right: Any) -> Any:
         return from_array(to_array(left) @ to_array(right))
     with in_arb():
         return _from_arb(_to_arb(left) * _to_arb(right))
+
+
+def exponential(matrix: Any) -> Any:
+    """The exponential of a real matrix, at the working precision."""
+    if mp.dps <= DOUBLE_DIGITS and matrix.rows > _ROWS_FOR_ARB:
+        from scipy.linalg import expm
+
+        return from_array(expm(to_array(matrix)))
+    squarings = int(mp.log(1 + mp.mnorm(matrix, 1), 2)) + 1
+    with arb_precision(mp.prec + 32 + squarings * (matrix.rows.bit_length() + 1)):
+        return _from_arb(_to_arb(matrix).exp())
 
 
 def solve_numbers(matrix: Any, right: Any) -> Any:

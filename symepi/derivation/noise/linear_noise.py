@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symepi.algebra.matrices.spectral import DOUBLE_DIGITS, eigenvalues
+from symepi.algebra.matrices.dense import DOUBLE_DIGITS, eigenvalues, exponential
 from symepi.algebra.numeric.numbers import Number, Undefined
 from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.exponentials import root_between
@@ -19,14 +19,6 @@ _MOST_SAMPLES = 100_000
 
 def _floats(matrix: Any) -> Any:
     return np.array(matrix.tolist(), float)
-
-
-def _propagator(matrix: Any) -> Any:
-    if mp.dps > DOUBLE_DIGITS:
-        return mp.expm(matrix)
-    from scipy.linalg import expm  # slow to import, and seldom needed
-
-    return mp.matrix(expm(_floats(matrix)).tolist())
 
 
 def _solve(matrix: Any, right: Any) -> Any:
@@ -83,7 +75,7 @@ class LinearNoise:
     def correlation(self, later: Any, earlier: Any, lag: Number) -> Number:
         if lag < 0:
             return self.correlation(earlier, later, -lag)
-        return (later.T * _propagator(self.drift * lag) * self.covariance * earlier)[0]
+        return (later.T * exponential(self.drift * lag) * self.covariance * earlier)[0]
 
     def turning(self) -> Number:
         """The angular frequency of the complex eigenvalues that decay most slowly."""
@@ -97,7 +89,7 @@ class LinearNoise:
         period = 2 * np.pi / float(self.turning())
         step = 2 * np.pi / self.roots.imag.max() / _SAMPLES_A_TURN
         with mp.workdps(DOUBLE_DIGITS):
-            advance = _floats(_propagator(self.drift * step))
+            advance = _floats(exponential(self.drift * step))
         row, state = _floats(weights.T * self.drift), _floats(self.covariance * weights)
 
         def slope(lag: Number) -> Number:
