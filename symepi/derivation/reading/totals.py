@@ -134,6 +134,15 @@ def _sizes_of_infectors(derived: Derivation, group: Classes) -> set[sp.Symbol]:
     return set().union(*(way.reaction.rate.free_symbols for way in inflows))
 
 
+def _feeds_other(derived: Derivation, p: sp.Symbol, mine: Set[Classes]) -> bool:
+    """Whether a divisor sets the births of those who infect them, and divides only that contact."""
+    by_group = _divisors(derived)
+    return any(
+        p in _sizes_of_infectors(derived, group) - by_group[group].own - by_group[group].caused
+        for group in mine
+    )
+
+
 def _has_rival(derived: Derivation, p: sp.Symbol, mine: Set[Classes]) -> bool:
     """Whether a divisor may as well be the size of another closed population."""
     by_group, given = _divisors(derived), derived.model.disease_free
@@ -169,10 +178,11 @@ def population_total(derived: Derivation, law: Law) -> Total:
     divisors = _likeliest(derived, divisors, known)
     if len(divisors) == 1:
         (p,), namesakes = divisors, _namesakes(derived)
+        is_confirmed = known and p in model.values
         if p in namesakes:
-            is_size = namesakes[p] in mine
+            is_size = namesakes[p] in mine and (is_confirmed or not _feeds_other(derived, p, mine))
         else:
-            is_size = (known and p in model.values) or not _has_rival(derived, p, mine)
+            is_size = is_confirmed or not _has_rival(derived, p, mine)
         if is_size:
             return Total(p, ("the infection rate is divided by ", p))
     if start != 0 and not (known and start.is_number and near(sp.S.One)):

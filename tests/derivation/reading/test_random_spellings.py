@@ -54,7 +54,7 @@ def judged(path, asked, point):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 1318])  # 1318: a subscript shared by chance
 def test_every_spelling_gives_the_results_of_the_generating_model(seed, tmp_path):
     found = list(outcomes(seed, tmp_path))
     assert [detail for verdict, _, detail in found if verdict == "wrong"] == []
