@@ -171,11 +171,10 @@ class _Lines:
             _check_constant(line, reaction, classes)
         if not equations:
             return with_doubts(model, 'After "@" comes the whole rate; after ":", a constant.')
-        drift = {
-            x: definitions.rate_of_change(x, partial(body.expression, functions=functions))
-            for x, body in equations.items()
-        }
-        return with_equations(model, drift, {x: body.place for x, body in equations.items()})
+        readers = {x: partial(e.expression, functions=functions) for x, e in equations.items()}
+        drift = {x: definitions.rate_of_change(x, read) for x, read in readers.items()}
+        places = {x: body.place for x, body in equations.items()}
+        return with_equations(model, drift, places, readers)
 
 
 def _without_arguments(lines: list[Statement]) -> list[Statement]:

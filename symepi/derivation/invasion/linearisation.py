@@ -203,7 +203,8 @@ def infection_ends(
             names = ", ".join(str(linear.classes[i]) for i in block)
             raise NotDerivable(
                 f"infection in {names} never ends, so V is singular and R0 is not finite. The "
-                "sign of growth_rate still decides the invasion"
+                "sign of growth_rate still decides the invasion. If recovery is netted into "
+                f"another term, write the reactions, with {linear.classes[block[0]]} -> : g"
             )
         conditions += found
     return tuple(conditions)

@@ -161,18 +161,28 @@ class _System:
             for m, k in own.items():
                 self._column.setdefault(m, []).append(k)
         #: The terms, less what moves to or from another class.
-        self.loose = {x: dict(self._unmatched(own)) for x, own in self.sums.items()}
+        self.loose = {x: dict(self._unmatched(x, own)) for x, own in self.sums.items()}
         #: For each constant, the classes that lose it times their own square.
         self._crowded: dict[sp.Expr, list[sp.Symbol]] = {}
         for x, own in self.loose.items():
             for m in (m for m, k in own.items() if k < 0 and self._varying(m) == x**2):
                 self._crowded.setdefault(m / x**2, []).append(x)
 
-    def _unmatched(self, own: Monomials) -> Iterator[tuple[sp.Expr, sp.Rational]]:
+    def _unmatched(self, x: sp.Symbol, own: Monomials) -> Iterator[tuple[sp.Expr, sp.Rational]]:
         for m, k in own.items():
             left = k + sum(other for other in self._column[m] if other * k < 0)
-            if left * k > 0:
+            if self._is_caught(x, m):
+                yield m, k
+            elif left * k > 0:
                 yield m, left
+
+    def _is_caught(self, x: sp.Symbol, y: sp.Expr) -> bool:
+        """Whether x has the 2 y - 2 x y of 2 y (1 - x), so that its 2 y is no move out of y."""
+        gain, loss = self.sums[x].get(y, 0), -self.sums[x].get(x * y, 0)
+        if y == x or y not in self.classes or gain <= 0 or loss <= 0:
+            return False
+        is_total = gain == loss or ((gain / loss).is_Integer and -gain not in self._column[y])
+        return is_total and max(self._column[x * y]) < 0
 
     def complements(self, taken: Set[sp.Symbol]) -> list[Complement]:
         """Those with no class in common: first the stated, then what explains the most terms."""
@@ -252,7 +262,8 @@ class _System:
             recovery = sum(max(self.sums[y].get(x, 0), 0) for y in members - {x} if y in self.sums)
             whole = max(whole * (1 + recovery / self.sums[x][x]), sp.S.One)
         if whole.is_number:
-            fits = whole == 1 or (whole.is_Integer and (has_constants or len(members) > 1))
+            is_told = has_constants or len(members) > 1 or self._is_caught(x, cofactor)
+            fits = whole == 1 or (whole.is_Integer and is_told)
         else:
             is_apart = whole.free_symbols.isdisjoint(cofactor.free_symbols) and len(members) > 1
             fits = whole.is_Symbol or (is_apart and _is_amount(whole))
@@ -262,7 +273,7 @@ class _System:
     def _is_a_class(self, complement: Complement) -> bool:
         members = complement.members
         uses = {x: self._quotient(x, complement, self.loose) for x in members}
-        uses = {x: use for x, use in uses.items() if not self._is_moved(use, complement)}
+        uses = {x: use for x, use in uses.items() if not self._is_moved(x, use, complement)}
         gains = [(x, m) for x, quotient in uses.items() for m, k in quotient.items() if k > 0]
         if any(self._crowds_others(m, complement) for _, m in gains):
             return False
@@ -276,10 +287,10 @@ class _System:
             return True
         return all(self._spreads(x, m, uses[x], complement) for x, m in contacts)
 
-    def _is_moved(self, quotient: Monomials, complement: Complement) -> bool:
+    def _is_moved(self, x: sp.Symbol, quotient: Monomials, complement: Complement) -> bool:
         """Whether the terms come from classes that have equations, as in b I (S - r)."""
         products = multiples(quotient, complement.whole).items()
-        return all(-k in self._column.get(m, ()) for m, k in products)
+        return all(-k in self._column.get(m, ()) and not self._is_caught(x, m) for m, k in products)
 
     def _crowds_others(self, cofactor: sp.Expr, complement: Complement) -> bool:
         """Whether a class dies at the same constant times its own square, and has no such gain."""

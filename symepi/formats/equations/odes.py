@@ -12,11 +12,12 @@ import sympy as sp
 from symepi.errors import InputError, Place
 from symepi.formats import limits
 from symepi.formats.build import check_count, check_depth
+from symepi.formats.equations.merged import Reader, merged
 from symepi.formats.equations.pairing import pair
 from symepi.formats.equations.slips import with_doubts
 from symepi.formats.equations.terms import Signs
 from symepi.formats.equations.totals import summands
-from symepi.formats.expressions import Resolver
+from symepi.formats.expressions import Resolver, expanding
 from symepi.model import TIME, Model
 
 T = TypeVar("T")
@@ -89,9 +90,12 @@ def add_equation(equations: dict[sp.Symbol, T], x: sp.Symbol, body: T, place: Pl
 
 
 def with_equations(
-    model: Model, drift: Mapping[sp.Symbol, sp.Expr], places: Mapping[sp.Symbol, Place]
+    model: Model,
+    drift: Mapping[sp.Symbol, sp.Expr],
+    places: Mapping[sp.Symbol, Place],
+    readers: Mapping[sp.Symbol, Reader],
 ) -> Model:
-    """A copy with the reactions of the equations dx/dt = drift[x] as well."""
+    """A copy with the reactions of the equations dx/dt = drift[x], which `readers` read."""
     check_count(len(model.classes), limits.CLASSES, "classes", model.source)
     for reaction in model.reactions:
         for x in (x for x in reaction.change if x in drift):
@@ -103,7 +107,10 @@ def with_equations(
         fix = "Give an equation a right side that is not 0."
         raise InputError("nothing changes in this model", fix, Place(model.source))
     check_count(len(reactions), limits.REACTIONS, "reactions", model.source)
-    model = replace(model, reactions=reactions, notes=pairing.notes, warnings=pairing.warnings)
+    resolve = expanding(model.definitions)
+    guesses = merged(drift, readers, resolve, pairing.reactions, frozenset(model.classes))
+    warnings = (*guesses, *pairing.warnings)
+    model = replace(model, reactions=reactions, notes=pairing.notes, warnings=warnings)
     _refuse_run_together(model)
     return with_doubts(model)
 

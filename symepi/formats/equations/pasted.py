@@ -181,7 +181,8 @@ def read_latex_odes(text: str, source: str = "equations", first_line: int = 1) -
     classes, resolve = tuple(system.equations), system.definitions.resolve
     model = Model("Model", classes, (), system.definitions.expanded(classes), source=source)
     places = {x: sides[0].place for x, sides in system.equations.items()}
-    model = with_equations(model, {x: system.drift(x) for x in classes}, places)
+    readers = {x: partial(system.read, sides[0]) for x, sides in system.equations.items()}
+    model = with_equations(model, {x: system.drift(x) for x in classes}, places, readers)
     _refuse_derivatives(model, statements)
     totals = [
         Stated(names, system.read(side, resolve), at_start, side.place)

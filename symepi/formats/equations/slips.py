@@ -9,6 +9,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symepi.formats.equations.matching import match
+from symepi.formats.equations.merged import FIX
 from symepi.formats.equations.terms import Signs, Splitter, Term, grouped
 from symepi.model import Model, Reaction
 from symepi.model.names import spelt_out
@@ -81,7 +82,7 @@ def slips(flows: list[list[Term]], show: Callable[[sp.Expr], str]) -> list[str]:
         for flow in flows
         if flow[0].uneven is not None
     ]
-    loose = _Loose(flows)
+    loose, classes = _Loose(flows), {term.owner for flow in flows for term in flow}
     for gain in loose.gains:
         if gain.owner not in {arrival for _, _, arrival, _ in found}:
             suspects = [loss for loss in loose.losses if loose.resemble(loss, gain)]
@@ -91,8 +92,14 @@ def slips(flows: list[list[Term]], show: Callable[[sp.Expr], str]) -> list[str]:
     return [*loose.unsigned(show)][:_MOST_SHOWN] + [
         f"{source} loses {show(lost)}, but {target} gains {show(gained)}. If that is one flow, "
         "one of the two is mistyped; as they stand, the difference is a separate birth or death."
+        + _of_numbers(lost, gained, classes)
         for source, lost, target, gained in found[:_MOST_SHOWN]
     ]
+
+
+def _of_numbers(lost: sp.Expr, gained: sp.Expr | None, classes: set[sp.Symbol]) -> str:
+    is_numeric = gained is not None and (lost / gained).is_number and lost.free_symbols <= classes
+    return f" Numbers alone do not say which terms are one flow. {FIX}" if is_numeric else ""
 
 
 class _Loose:
