@@ -27,6 +27,12 @@ SPELLINGS = {
     "collected": by_class,
 }
 MEANT = [
+    "-> I @ b*I*(1 - p - I); I -> : g",
+    "-> I @ b*I*(N - V - I)/N; I -> : g",
+    "-> I @ b*I*((1 - p)*N - I - R)/N; I -> R : g",
+    "-> I @ b*(1 - p)*I*(1 - I); I -> : g",
+    "-> E @ b*I*(1 - p - E - I); E -> I : k; I -> : g",
+    "-> I @ b*I*(1 - (I + R)/K); I -> R : g",
     "-> I @ b*I*(1 - I); I -> : g",
     "-> I @ b*I*(N - I)/N; I -> : g",
     "-> I @ b*I*(H - I)",

@@ -47,6 +47,7 @@ class Complement:
         """If a sum is a constant times a complement: the two."""
         parts = multiplied_out(expr) if expr.is_Add else {}
         gains = [k for k in parts.values() if k > 0]
+        yield from cls._of_a_sum(parts, classes)
         if min(len(gains), len(parts) - len(gains)) != 1:
             return
         by_constant: dict[sp.Expr, set[sp.Symbol]] = {}
@@ -58,6 +59,18 @@ class Complement:
             is_plain = whole.free_symbols.isdisjoint(classes) and not whole.is_Add
             if (is_plain or whole in classes) and _is_amount(whole) and not constant.has(*classes):
                 yield cls(whole, frozenset(members)), constant
+
+    @classmethod
+    def _of_a_sum(
+        cls, parts: Monomials, classes: Set[sp.Symbol]
+    ) -> Iterator[tuple[Complement, sp.Expr]]:
+        """Where the total has several terms, as in (1 - p) N - I - R."""
+        fixed = {m: k for m, k in parts.items() if m.free_symbols.isdisjoint(classes)}
+        members = frozenset(x for x in parts if x in classes and parts[x] == -1)
+        is_plain = all((m.is_polynomial() or 1 not in fixed) and _is_amount(m) for m in fixed)
+        is_sum = len(fixed) > 1 and max(fixed.values()) > 0
+        if members and is_sum and is_plain and len(fixed) + len(members) == len(parts):
+            yield cls(total(fixed), members), sp.S.One
 
 
 def _is_amount(expr: sp.Expr) -> bool:
@@ -268,7 +281,17 @@ class _System:
             is_apart = whole.free_symbols.isdisjoint(cofactor.free_symbols) and len(members) > 1
             fits = whole.is_Symbol or (is_apart and _is_amount(whole))
         if fits and whole not in members:
+            if spared := self._spared(x, cofactor):
+                yield Complement(whole - spared, members)
             yield Complement(whole, members)
+
+    def _spared(self, x: sp.Symbol, cofactor: sp.Expr) -> sp.Expr:
+        """The p of b x (1 - p - x), multiplied out: a loss at the constant of infection is none."""
+        constants = sp.numer(cofactor).free_symbols - self.classes
+        scale = -self.loose[x].get(cofactor * x, 0)
+        shares = [k * m / cofactor for m, k in self.loose[x].items() if k < 0 < scale and constants]
+        plain = (s for s in shares if s.free_symbols and s.free_symbols.isdisjoint(self.classes))
+        return sp.Add(*(-s / scale for s in plain if s.is_polynomial() and not s.has(*constants)))
 
     def _is_a_class(self, complement: Complement) -> bool:
         members = complement.members
@@ -297,7 +320,7 @@ class _System:
         drivers = factors_among(cofactor, self.classes)
         constant = cofactor / sp.Mul(*drivers)
         return len(drivers) == 1 and any(
-            (constant * y * complement.whole).as_coeff_Mul()[1] not in self.sums[y]
+            self.sums[y].keys().isdisjoint(multiplied_out(constant * y * complement.whole))
             for y in self._crowded.get(constant, ())
         )
 
@@ -310,6 +333,7 @@ class _System:
         shed. Where that does not tell, the way in which the total is named and scaled does.
         """
         whole, own = complement.whole, multiples(quotient, complement.expr)
+        others = complement.members - {x}
         rest = {m: self.sums[x].get(m, 0) - own.get(m, 0) for m in (*self.sums[x], *own)}
         is_short = rest[(cofactor * x).as_coeff_Mul()[1]] < 0  # the first term merged with a loss
         losses = [m for m, k in rest.items() if k < 0 and not (is_short and m in own)]
@@ -319,6 +343,10 @@ class _System:
         is_shed = any(k > 0 and len(factors_among(m, self.classes)) == 1 and not m.has(x)
                       for m, k in rest.items())  # fmt: skip
         evidence -= is_shed and evidence > 0
+        if whole.is_Add and quotient[cofactor] * cofactor == x:  # the rates of x (b - g - x)
+            return False
+        if evidence > 0 and any(self.sums[y].get(m, 0) > 0 for y in others for m in losses):
+            return True
         name = whole.name if whole.is_Symbol else ""
         if evidence < 0 or name[:1] in ("K", "k", "C") or "max" in name:
             return False
