@@ -197,3 +197,8 @@ def test_stated_totals_are_kept(text, totals, initial):
 def test_bad_totals(line, message):
     with pytest.raises(symepi.InputError, match=message):
         symepi.load(SIR + line)
+
+
+def test_an_eliminated_infected_class_is_asked_for(cli):
+    run = cli("derive", "S' = -b*S*(N - S - R)/N; R' = g*(N - S - R)", "--only", "R0")
+    assert "needs an equation of its own" in " ".join((run.out + run.err).split())

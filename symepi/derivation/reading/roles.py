@@ -59,7 +59,8 @@ def no_transmission(net: Network) -> NotDerivable:
     return NotDerivable(
         "the model has no transmission that stops when some classes are empty, so it has no "
         f"disease-free state to invade{unstoppable(net)}. If it should, name the classes with "
-        "infected = [...] and mark the new infections with *"
+        "infected = [...] and mark the new infections with *. An infected class that was "
+        "eliminated, as in I = N - S - R, needs an equation of its own"
     )
 
 
