@@ -18,6 +18,7 @@ from symepi.derivation.kinetics.dynamics import (
     active_classes,
     drift_of,
     frozen_rates,
+    is_undefined,
     laws,
     put,
 )
@@ -68,11 +69,13 @@ class Outline:
         found: Vector = {}
         own = {x: u for u, x in self.forces.items() if x.is_Symbol}
         empty = {u: level for u, level in self.levels.items() if level == 0}
+        # A rule such as S = w R/force holds at no force only as a limit, so that goes in last.
+        is_limit = any(is_undefined(replaced(rule, empty)) for rule in self.rules.values())
         for x, rule in self.rules.items():
             rates = {e: replaced(c.rate, found) for e, c in self.entries.items() if rule.has(e)}
             whole = own.get(x, replaced(rule, found | rates))
-            found[x] = replaced(whole, empty)
-        return found
+            found[x] = whole if is_limit else replaced(whole, empty)
+        return {x: replaced(whole, empty) for x, whole in found.items()} if is_limit else found
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,8 +53,9 @@ def judged(path, asked, point):
     return ("refused", refusal) if refusal else ("right", "")
 
 
+# 1318 has a subscript shared by chance, and 5005 an amount that is a limit without infection.
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [*range(20), 1318])  # 1318: a subscript shared by chance
+@pytest.mark.parametrize("seed", [*range(20), 1318, 5005])
 def test_every_spelling_gives_the_results_of_the_generating_model(seed, tmp_path):
     found = list(outcomes(seed, tmp_path))
     assert [detail for verdict, _, detail in found if verdict == "wrong"] == []
