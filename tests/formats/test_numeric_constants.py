@@ -62,3 +62,11 @@ def test_a_netted_recovery_is_asked_for(cli):
 def test_host_and_vector_multiplied_out(cli, equations, number):
     """R0 is the root of the product of the two infection rates over that of the two losses."""
     assert number in cli("derive", equations, "--only", "R0.next_generation").out
+
+
+def test_divisors_that_differ_by_a_number_are_one():
+    model = symepi.load(
+        "I' = b*I/(1 + a*I/N) - b*I^2/(N*(1 + a*I/N)) - b*I*R/(N*(1 + a*I/N)) - g*I;"
+        "R' = g*I; N = 2000"
+    )
+    assert [str(reaction) for reaction in model.reactions] == ["-> I", "I -> R"]

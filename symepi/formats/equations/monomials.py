@@ -68,6 +68,7 @@ def rewritten(expr: sp.Expr, old: Monomials, new: sp.Expr) -> sp.Expr:
 
 def apart(expr: sp.Expr) -> sp.Expr:
     """Undo a common denominator: (a + a I - b S I)/(1 + I) is a - b S I/(1 + I)."""
+    expr = _over_like_divisors(expr)
     below = {p.base for p in expr.atoms(sp.Pow) if p.base.is_Add and p.exp.is_negative}
     for divisor in sorted(below, key=sp.default_sort_key):
         over = {m: k for m, k in multiplied_out(expr).items() if _is_over(m, divisor)}
@@ -77,6 +78,19 @@ def apart(expr: sp.Expr) -> sp.Expr:
             cancelled = total({m * divisor: k for m, k in quotient.items()})
             expr = rewritten(expr, multiples(quotient, divisor), cancelled)
     return expr
+
+
+def _over_like_divisors(expr: sp.Expr) -> sp.Expr:
+    """With one spelling for divisors that differ by a number, as 1000 + I and 1 + I/1000 do."""
+    first: dict[sp.Expr, sp.Expr] = {}
+    rules = {}
+    inverses = (p for p in expr.atoms(sp.Pow) if p.base.is_Add and p.exp == -1)
+    for inverse in sorted(inverses, key=lambda p: (1 not in p.base.args, sp.default_sort_key(p))):
+        number, primitive = inverse.base.primitive()
+        like = first.setdefault(primitive, inverse.base)
+        if like != inverse.base:
+            rules[inverse] = sp.Mul(like.primitive()[0] / number, 1 / like)
+    return expr.xreplace(rules)
 
 
 def multiples(quotient: Monomials, bracket: sp.Expr) -> Monomials:
