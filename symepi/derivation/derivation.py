@@ -305,6 +305,11 @@ class Derivation:
         return [Section(t.title, tuple(own)) for t, own in zip(by_topic, distinct, strict=True)]
 
 
+def as_valued(derived: Derivation) -> Derivation:
+    """With the equalities that its values meet put into the model, if there are any."""
+    return (derived._twin(derived._met) if derived._met else None) or derived
+
+
 def _completed(
     first: list[Quantity | Missing], hurried: list[Quantity | Missing]
 ) -> list[Quantity | Missing]:

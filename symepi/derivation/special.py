@@ -13,6 +13,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symepi.algebra.signs.zero import vanishes_numerically
+from symepi.derivation.naming.name import names_of
 from symepi.derivation.quantity import Quantity, listed
 from symepi.derivation.registry import Family
 from symepi.errors import NotDerivable
@@ -69,7 +70,15 @@ def _differ(general: Quantity, special: Quantity) -> bool:
         return _has_a_number(general) or _differ_in_form(general, special)
     if general.value is None or (general.holds is False) != (special.holds is False):
         return True
-    return not math.isclose(general.value, special.value, rel_tol=1e-7, abs_tol=1e-300)
+    is_same = math.isclose(general.value, special.value, rel_tol=1e-7, abs_tol=1e-300)
+    return not is_same or _is_a_limit(general)
+
+
+def _is_a_limit(quantity: Quantity) -> bool:
+    """Whether its short form has a name with no number, such as a root whose polynomial is lost."""
+    short, names = quantity.brief, quantity.names
+    used = () if short is None else names_of(short)
+    return names is not None and any(names.values.of(name) is None for name in used)
 
 
 def _differ_in_form(general: Quantity, special: Quantity) -> bool:

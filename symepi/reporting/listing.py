@@ -103,6 +103,16 @@ def _summary(derived: Derivation, found: dict[str, Quantity]) -> Iterator[Block]
         part for verdict in _verdicts(derived, found, amounts) for part in (" ", *verdict)
     ]:
         yield Paragraph(tuple(verdicts[1:]))
+    others = (found.get(name) for name in ("final_size", "bifurcation_direction"))
+    yield from _ties([*main, *amounts, *filter(None, others)])
+
+
+def _ties(quantities: list[Quantity]) -> Iterator[Block]:
+    """The equalities, met by the values, on which some of these results rest."""
+    own = {q.name: [c for c in q.conditions if isinstance(c, sp.Eq)] for q in quantities}
+    if ties := list(dict.fromkeys(tie for found in own.values() for tie in found)):
+        stems = dict.fromkeys(name.split(".")[0] for name, found in own.items() if found)
+        yield Paragraph(("Only for ", *some(ties), ", as the values have it: ", *some(stems), "."))
 
 
 def _line(quantity: Quantity) -> Line:

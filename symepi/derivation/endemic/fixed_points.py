@@ -185,6 +185,15 @@ def _with_coefficients(derived: Derivation, outline: Outline) -> Outline:
     return replace(outline, polynomial=tuple(reversed(named)))
 
 
+def _follows(derived: Derivation, outline: Outline, force: sp.Symbol) -> bool:
+    """Whether a force is positive with the root, because it is a positive function of that alone."""
+    if outline.root in (None, force) or force not in outline.forces:
+        return False
+    value = replaced(outline.forces[force], outline.amounts)
+    others = {*outline.forces, *derived.model.classes} - {outline.root}
+    return others.isdisjoint(atoms(opened(value))) and derived.names.region.sign(value) == 1
+
+
 def _feasible(derived: Derivation, outline: Outline) -> Iterator[tuple[Outline, bool]]:
     """The solution with its conditions; for a quadratic, each root that can be positive.
 
@@ -192,7 +201,7 @@ def _feasible(derived: Derivation, outline: Outline) -> Iterator[tuple[Outline, 
     """
     whole, root, polynomial = derived.names.region, outline.root, outline.polynomial
     # A force is positive wherever the amounts are, so the forces may be taken for positive first.
-    levels = [level for level in outline.levels.values() if level != 0]
+    levels = [v for u, v in outline.levels.items() if v != 0 and not _follows(derived, outline, u)]
     open_amounts = (a for a in outline.amounts.values() if a != 0 and whole.sign(a) != 1)
     amounts = [*levels, *(replaced(amount, outline.levels) for amount in open_amounts)]
     amounts = [a for a in amounts if not (names_of(a) and whole.sign(a) == 0) and a != 0]

@@ -15,6 +15,8 @@ from symepi.algebra.rational.field import Field, Ratio, coefficients
 from symepi.algebra.rational.nested import Nester
 from symepi.algebra.rational.tidy import inequality, positivity, size
 from symepi.derivation.derivation import Derivation, shared
+from symepi.derivation.endemic.equilibria import brief_conditions
+from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.endemic.state import endemic
 from symepi.derivation.endemic.steady import Outline, infected_classes
 from symepi.derivation.endemic.threshold_factor import cofactor, thresholds_of
@@ -32,7 +34,16 @@ from symepi.derivation.naming.name import (
     symbols_of,
 )
 from symepi.derivation.naming.table import PLAIN
-from symepi.derivation.quantity import Formula, Quantity, Step, in_names, in_powers, listed
+from symepi.derivation.quantity import (
+    Formula,
+    Quantity,
+    Step,
+    all_hold,
+    in_names,
+    in_powers,
+    listed,
+)
+from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.registry import provides
 from symepi.derivation.stability.bifurcation import (
     bifurcation_parameter,
@@ -101,10 +112,22 @@ def _conditions(derived: Derivation, p: sp.Symbol) -> tuple[sp.Basic, ...]:
     )
 
 
+def _needs_invasion(derived: Derivation) -> bool:
+    """Whether every fixed point with infection is known to need R0 > 1."""
+    points, number = fixed_points(derived), reproduction_number(derived)
+    infected = infected_classes(derived)
+    sick = [q for q in points or () if any(q.coordinates.get(x, 0) != 0 for x in infected)]
+    if number is None or not sick or any(point.free for point in sick):
+        return False
+    return all(sp.Gt(number, 1, evaluate=False) in brief_conditions(derived, q) for q in sick)
+
+
 @shared
 def backward_where(derived: Derivation, p: sp.Symbol) -> tuple[sp.Basic, ...] | None:
     """The conditions for a backward bifurcation. None if there never is one."""
     test, names = criterion(derived, p), derived.names
+    if _needs_invasion(derived):
+        return None
     if test is None:
         return (sp.Gt(derived[f"bifurcation.{p}"].label, 0),)
     region = names.region.given(*_conditions(derived, p))
@@ -122,10 +145,12 @@ def mechanisms(derived: Derivation, p: sp.Symbol) -> list[sp.Basic]:
     if test is None or critical is None or len(symbols_of(test)) > _MOST_PARAMETERS:
         return []
     general = [opened(e) for e in (test, critical, *_conditions(derived, p))]
+    population = sp.Add(*disease_free(derived).state.values())
 
     def rules_out(values: Vector) -> bool:
         special, level, *needs = (replaced(e, values) for e in general)
-        if any(map(is_undefined, (special, level, *needs))):
+        left = replaced(population, values)
+        if left == 0 != population or any(map(is_undefined, (special, level, left, *needs))):
             return False
         region = names.region.given(*needs)
         return region.seen_signs(level) == {1} and region.sign(special) == -1
@@ -160,6 +185,8 @@ def _direction_steps(derived: Derivation, p: sp.Symbol) -> Iterator[Step]:
         yield Step(f"The bifurcation is always backward: {_BACKWARD}.")
     else:
         opening = f"The bifurcation is backward, so that {_BACKWARD}, exactly where"
+        if test is None:
+            opening += " the centre-manifold coefficient, which the quantity bifurcation gives, has"
         yield Step(opening, *map(Formula, conditions))
         if causes := derived.attempt(lambda: mechanisms(derived, p)):
             one = (
@@ -268,24 +295,35 @@ def _at_fold(derived: Derivation, p: sp.Symbol, quantity: Quantity, form: sp.Exp
     test, threshold = criterion(derived, p), derived[f"threshold.{p}"]
     assert conditions is not None and test is not None and quantity.label is not None
 
-    def numeric(point: Point) -> Number:
-        root = {} if has_closed_form(turn) else {turn: turn.numeric(point)}
-        return evaluator({**point, **root})(opened(form))
+    level = _branch(derived, p).at(turn)
 
+    def at(point: Point, expr: sp.Expr) -> Number:
+        root = {} if has_closed_form(turn) else {turn: turn.numeric(point)}
+        return evaluator({**point, **root})(opened(expr))
+
+    def guard(point: Point) -> None:
+        if all_hold(whole, point) and p not in derived.model.signed and at(point, level) <= 0:
+            raise Undefined(f"endemic states persist down to {p} = 0, so there is no fold")
+
+    whole = (*threshold.conditions, *[names.spelt_condition(inequality(test))] * bool(conditions))
+    is_positive = p in derived.model.signed or names.region.sign(level) == 1
+    caveat = f" If it gives no positive {p}, endemic states persist down to {p} = 0 with no fold."
     quantity = replace(
         quantity,
         equations=(Formula(quantity.label, form),),
-        conditions=(
-            *threshold.conditions,
-            *[names.spelt_condition(inequality(test))] * bool(conditions),
-        ),
+        conditions=whole,
         brief_conditions=(*_conditions(derived, p), *conditions),
         notes=(
             *linearisation(derived).notes,
-            ("It is the first fold on the way from the threshold, as ", p, " moves."),
+            (
+                "It is the first fold on the way from the threshold, as ",
+                p,
+                " moves." + caveat * (not is_positive),
+            ),
         ),
-        numeric=numeric,
-        needs=symbols_of(form),
+        numeric=lambda point: at(point, form),
+        needs=symbols_of(form).union(symbols_of(level), *map(symbols_of, whole)),
+        guard=None if is_positive else guard,
     )
     return in_names(names, quantity, form)
 

@@ -8,7 +8,7 @@ from symepi.algebra.matrices.dense import eigenvalues
 from symepi.algebra.matrices.spectral import norm
 from symepi.algebra.numeric.numbers import Point, Undefined, evaluate_matrix, evaluator
 from symepi.algebra.numeric.precision import mp
-from symepi.derivation.derivation import Derivation
+from symepi.derivation.derivation import Derivation, as_valued
 from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.endemic.state import decay_rate, endemic, reduced
 from symepi.derivation.endemic.steady import FixedPoint, removed_classes
@@ -79,8 +79,12 @@ def _behaviour(derived: Derivation, point: FixedPoint, solution: Point) -> str:
 
 def endemic_verdict(derived: Derivation) -> list[Prose]:
     """Whether the endemic state is stable at the given values, if there are any."""
-    state, values = endemic(derived), derived.model.values
-    point = state.point
+    derived = as_valued(derived)
+    try:
+        state = endemic(derived)
+    except NotDerivable:
+        return []
+    point, values = state.point, derived.model.values
     if not point.symbols.union(derived.model.rate_parameters) <= values.keys():
         return []
     try:
