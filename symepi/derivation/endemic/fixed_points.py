@@ -186,7 +186,7 @@ def _with_coefficients(derived: Derivation, outline: Outline) -> Outline:
 
 
 def _follows(derived: Derivation, outline: Outline, force: sp.Symbol) -> bool:
-    """Whether a force is positive with the root, because it is a positive function of that alone."""
+    """Whether a force is positive with the root, being a positive function of that alone."""
     if outline.root in (None, force) or force not in outline.forces:
         return False
     value = replaced(outline.forces[force], outline.amounts)

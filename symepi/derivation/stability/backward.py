@@ -1,18 +1,12 @@
-"""Backward bifurcations: when they occur, what allows them, and how far below R0 = 1 they reach."""
+"""Backward bifurcations: when they occur, and what allows them."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symepi.algebra.matrices.spectral import quadratic_roots
-from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluator
-from symepi.algebra.numeric.roots import real_roots
-from symepi.algebra.rational.field import Field, Ratio, coefficients
-from symepi.algebra.rational.nested import Nester
 from symepi.algebra.rational.tidy import inequality, positivity, size
 from symepi.derivation.derivation import Derivation, shared
 from symepi.derivation.endemic.equilibria import brief_conditions
@@ -22,13 +16,10 @@ from symepi.derivation.endemic.steady import Outline, infected_classes
 from symepi.derivation.endemic.threshold_factor import cofactor, thresholds_of
 from symepi.derivation.invasion.linearisation import linearisation
 from symepi.derivation.invasion.named import reproduction_number
-from symepi.derivation.invasion.thresholds import transmission_parameters
 from symepi.derivation.kinetics.dynamics import Vector, is_undefined
 from symepi.derivation.naming.name import (
-    Depth,
     Name,
     exposed,
-    has_closed_form,
     opened,
     replaced,
     symbols_of,
@@ -38,9 +29,6 @@ from symepi.derivation.quantity import (
     Formula,
     Quantity,
     Step,
-    all_hold,
-    in_names,
-    in_powers,
     listed,
 )
 from symepi.derivation.reading.disease_free import disease_free
@@ -52,8 +40,6 @@ from symepi.derivation.stability.bifurcation import (
     critical_name,
 )
 from symepi.errors import NotDerivable
-from symepi.notation.printing import to_text
-from symepi.notation.symbols import Label
 
 TITLE = "Backward bifurcation"
 ORDER = 66
@@ -62,14 +48,14 @@ _BACKWARD = "unstable endemic states branch off on the side where R0 < 1"
 _MOST_PARAMETERS, _MOST_PAIRED = 30, 5
 
 
-def _outline(derived: Derivation) -> Outline | None:
+def endemic_outline(derived: Derivation) -> Outline | None:
     try:
         return endemic(derived).point.outline
     except NotDerivable:
         return None
 
 
-def _basis(expr: sp.Expr) -> sp.Expr:
+def basis_of(expr: sp.Expr) -> sp.Expr:
     return expr.basis if isinstance(expr, Name) else expr
 
 
@@ -79,9 +65,9 @@ def _orientation(derived: Derivation, outline: Outline, expr: sp.Expr) -> sp.Exp
     return next((c for t in thresholds if (c := cofactor(derived, expr, t)) is not None), None)
 
 
-def _from_the_branch(derived: Derivation) -> sp.Expr | None:
+def branch_slope(derived: Derivation) -> sp.Expr | None:
     """Near the threshold, the amount of infection has the sign of this times 1 - R0."""
-    outline = _outline(derived)
+    outline = endemic_outline(derived)
     if outline is None:
         return None
     if outline.root is None:
@@ -90,7 +76,7 @@ def _from_the_branch(derived: Derivation) -> sp.Expr | None:
             *(outline.rules[x] for x in infected_classes(derived) if x in outline.rules),
         )
         return _orientation(derived, outline, next(amount for amount in amounts if amount != 0))
-    scale = _orientation(derived, outline, _basis(outline.polynomial[-1]))
+    scale = _orientation(derived, outline, basis_of(outline.polynomial[-1]))
     sign = scale is not None and derived.names.region.sign(scale)
     return -sign * outline.polynomial[-2] if sign else None
 
@@ -99,13 +85,13 @@ def _from_the_branch(derived: Derivation) -> sp.Expr | None:
 def criterion(derived: Derivation, p: sp.Symbol) -> sp.Expr | None:
     """What is positive exactly where the bifurcation in `p` is backward."""
     critical, closed = critical_name(derived, p), closed_coefficients(derived, p)
-    slope = None if critical is None else derived.attempt(lambda: _from_the_branch(derived))
+    slope = None if critical is None else derived.attempt(lambda: branch_slope(derived))
     if slope is not None:
         return derived.names.neat(replaced(exposed(slope, p), {p: critical}))
     return None if closed is None else closed.quadratic
 
 
-def _conditions(derived: Derivation, p: sp.Symbol) -> tuple[sp.Basic, ...]:
+def threshold_conditions(derived: Derivation, p: sp.Symbol) -> tuple[sp.Basic, ...]:
     threshold = derived[f"threshold.{p}"]
     return (
         threshold.conditions if threshold.brief_conditions is None else threshold.brief_conditions
@@ -130,7 +116,7 @@ def backward_where(derived: Derivation, p: sp.Symbol) -> tuple[sp.Basic, ...] | 
         return None
     if test is None:
         return (sp.Gt(derived[f"bifurcation.{p}"].label, 0),)
-    region = names.region.given(*_conditions(derived, p))
+    region = names.region.given(*threshold_conditions(derived, p))
     if (sign := region.sign(test)) is not None:
         return () if sign == 1 else None
     if size(whole := names.spelt_out(test, 60)) <= 3 * PLAIN:
@@ -144,7 +130,7 @@ def mechanisms(derived: Derivation, p: sp.Symbol) -> list[sp.Basic]:
     test, critical, names = criterion(derived, p), critical_name(derived, p), derived.names
     if test is None or critical is None or len(symbols_of(test)) > _MOST_PARAMETERS:
         return []
-    general = [opened(e) for e in (test, critical, *_conditions(derived, p))]
+    general = [opened(e) for e in (test, critical, *threshold_conditions(derived, p))]
     population = sp.Add(*disease_free(derived).state.values())
 
     def rules_out(values: Vector) -> bool:
@@ -175,7 +161,10 @@ def direction(derived: Derivation) -> Quantity:
 
 def _direction_steps(derived: Derivation, p: sp.Symbol) -> Iterator[Step]:
     a, test, conditions = derived["bifurcation"], criterion(derived, p), backward_where(derived, p)
-    if test is not None and derived.names.region.given(*_conditions(derived, p)).sign(test) == 0:
+    if (
+        test is not None
+        and derived.names.region.given(*threshold_conditions(derived, p)).sign(test) == 0
+    ):
         yield Step("The quadratic term vanishes, so higher terms decide the direction.")
     elif conditions is None:
         yield Step(
@@ -198,190 +187,3 @@ def _direction_steps(derived: Derivation, p: sp.Symbol) -> Iterator[Step]:
         if a.value is not None and a.holds is not False:
             kind = "backward" if a.value > 0 else "forward" if a.value < 0 else "degenerate"
             yield Step(f"At the given values of the other parameters it is {kind}.")
-
-
-@dataclass(frozen=True)
-class _Branch:
-    """The endemic branch as p = above(x)/below(x), with coefficients from the lowest power up."""
-
-    p: sp.Symbol
-    #: What x is.
-    unknown: sp.Expr
-    above: list[sp.Expr]
-    below: list[sp.Expr]
-
-    def at(self, x: sp.Expr) -> sp.Expr:
-        top, bottom = (
-            sp.Add(*(c * x**k for k, c in enumerate(own))) for own in (self.above, self.below)
-        )
-        return top / bottom
-
-    @property
-    def turning(self) -> list[sp.Expr]:
-        """The numerator of dp/dx, from the highest power down."""
-        found: dict[int, sp.Expr] = {}
-        for i, top in enumerate(self.above):
-            for j, bottom in enumerate(self.below):
-                found[i + j - 1] = found.get(i + j - 1, 0) + (i - j) * top * bottom
-        degree = max((k for k, c in found.items() if c != 0), default=0)
-        return [found.get(k, sp.S.Zero) for k in range(degree, -1, -1)]
-
-
-@shared
-def _branch(derived: Derivation, p: sp.Symbol) -> _Branch:
-    outline, names = _outline(derived), derived.names
-    if outline is None or outline.root is None or _from_the_branch(derived) is None:
-        raise NotDerivable(
-            "the endemic states are not the roots of one polynomial in the infection"
-        )
-    polynomial = [exposed(_basis(c), p) for c in reversed(outline.polynomial)]
-    field = Field([*polynomial, p])
-    nest, index = Nester(field, names.samples.is_negative), field.index[p]
-    # Under mass action it is p times the root, the force of infection, that p enters linearly.
-    for unknown, lift in ((outline.root, 0), (p * outline.root, 1), (p * outline.root, 0)):
-        step = unknown / outline.root
-        ratios = [field.of(c * step ** (lift - k)) for k, c in enumerate(polynomial)]
-        if all(r.num.degrees()[index] <= 1 and r.den.degrees()[index] == 0 for r in ratios):
-            parts = [[*coefficients(r.num, index), field.zero.num][:2] for r in ratios]
-            above, below = (
-                [
-                    _coefficient(derived, p, side, k, nest(Ratio(sign * own[side]) / Ratio(r.den)))
-                    for k, (own, r) in enumerate(zip(parts, ratios, strict=True))
-                ]
-                for side, sign in ((0, 1), (1, -1))
-            )
-            if any(g != p and g.has(p) for g in field.generators) or not any(below):
-                break
-            return _Branch(p, unknown, above, below)
-    raise NotDerivable(f"the polynomial of the endemic states is not linear in {p}")
-
-
-def _coefficient(derived: Derivation, p: sp.Symbol, side: int, k: int, expr: sp.Expr) -> sp.Expr:
-    what = f"that is free of {p}" if side == 0 else f"that {p} multiplies, with its sign turned"
-    meaning = f"the part of coefficient {k} of the steady state's polynomial {what}"
-    label = derived.names.label(("free", "scaled")[side], k)
-    return derived.names.name(label, derived.names.folded(expr), meaning, least=3)
-
-
-@shared
-def _turn(derived: Derivation, p: sp.Symbol) -> sp.Expr:
-    """The unknown at the first fold on the way from the threshold."""
-    names, polynomial = derived.names, _branch(derived, p).turning
-    polynomial = [
-        names.neat(-c if names.samples.is_negative(polynomial[0]) else c) for c in polynomial
-    ]
-    label = names.label("turn", "fold")
-    meaning = f"the value of {to_text(_branch(derived, p).unknown)} at the fold in {p}"
-    if len(polynomial) < 2:
-        raise NotDerivable(f"the endemic branch has no fold in {p}")
-    if len(polynomial) == 2:
-        return names.name(label, names.neat(-polynomial[1] / polynomial[0]), meaning, Depth.STATE)
-    if len(polynomial) == 3 and [names.region.sign(c) for c in polynomial[:2]] in ([1, 1], [1, 0]):
-        return names.name(label, quadratic_roots(polynomial, names.region)[0], meaning, Depth.STATE)
-
-    def numeric(point: Point) -> Number:
-        value = evaluator(point)
-        roots = [x for x in real_roots([value(opened(c)) for c in polynomial]) if x > 0]
-        if not roots:
-            raise Undefined("the endemic branch has no fold at these values")
-        return roots[0]
-
-    equation = sp.Add(*in_powers(polynomial, label).exprs)
-    return names.root(label, label, equation, f"{meaning}: the least positive root", numeric)
-
-
-def _at_fold(derived: Derivation, p: sp.Symbol, quantity: Quantity, form: sp.Expr) -> Quantity:
-    conditions, turn, names = backward_where(derived, p), _turn(derived, p), derived.names
-    test, threshold = criterion(derived, p), derived[f"threshold.{p}"]
-    assert conditions is not None and test is not None and quantity.label is not None
-
-    level = _branch(derived, p).at(turn)
-
-    def at(point: Point, expr: sp.Expr) -> Number:
-        root = {} if has_closed_form(turn) else {turn: turn.numeric(point)}
-        return evaluator({**point, **root})(opened(expr))
-
-    def guard(point: Point) -> None:
-        if all_hold(whole, point) and p not in derived.model.signed and at(point, level) <= 0:
-            raise Undefined(f"endemic states persist down to {p} = 0, so there is no fold")
-
-    whole = (*threshold.conditions, *[names.spelt_condition(inequality(test))] * bool(conditions))
-    is_positive = p in derived.model.signed or names.region.sign(level) == 1
-    caveat = f" If it gives no positive {p}, endemic states persist down to {p} = 0 with no fold."
-    quantity = replace(
-        quantity,
-        equations=(Formula(quantity.label, form),),
-        conditions=whole,
-        brief_conditions=(*_conditions(derived, p), *conditions),
-        notes=(
-            *linearisation(derived).notes,
-            (
-                "It is the first fold on the way from the threshold, as ",
-                p,
-                " moves." + caveat * (not is_positive),
-            ),
-        ),
-        numeric=lambda point: at(point, form),
-        needs=symbols_of(form).union(symbols_of(level), *map(symbols_of, whole)),
-        guard=None if is_positive else guard,
-    )
-    return in_names(names, quantity, form)
-
-
-def _require_backward(derived: Derivation, p: sp.Symbol) -> _Branch:
-    if backward_where(derived, p) is None:
-        raise NotDerivable("the bifurcation is always forward")
-    if critical_name(derived, p) is None:
-        raise NotDerivable(f"the threshold in {p} has no closed form")
-    return _branch(derived, p)
-
-
-def _fold_label(derived: Derivation, p: sp.Symbol) -> Label:
-    return derived.names.marked(p, "fold", r"\mathrm{fold}")
-
-
-@shared
-def _fold_parameter(derived: Derivation) -> sp.Symbol:
-    """That of the bifurcation; or another rate of infection, if only that enters linearly."""
-    first, outline = bifurcation_parameter(derived), _outline(derived)
-    others = transmission_parameters(derived) if outline and outline.root else []
-    for p in (first, *others):
-        try:
-            return _require_backward(derived, p).p
-        except NotDerivable:
-            continue
-    return _require_backward(derived, first).p
-
-
-def _if_it_folds(derived: Derivation) -> list[tuple[sp.Symbol]]:
-    may = chosen(derived) and backward_where(derived, bifurcation_parameter(derived)) is not None
-    return [(_fold_parameter(derived),)] if may else []
-
-
-@provides("fold.{parameter}", listing=_if_it_folds)
-def fold(derived: Derivation, p: sp.Symbol) -> Quantity:
-    form = _require_backward(derived, p).at(_turn(derived, p))
-    step = Step(
-        "Solve the equation of the endemic states for ", p, ". Where that value turns back as the "
-        "force of infection grows, two endemic states meet and vanish:",
-    )  # fmt: skip
-    quantity = Quantity(f"value of {p} at the fold", _fold_label(derived, p), steps=(step,))
-    return _at_fold(derived, p, quantity, form)
-
-
-@provides("R0.fold", listing=lambda derived: [()] if _if_it_folds(derived) else [])
-def critical_number(derived: Derivation) -> Quantity:
-    p, number, names = _fold_parameter(derived), reproduction_number(derived), derived.names
-    if number is None or not has_closed_form(number):
-        raise NotDerivable("R0 has no closed form: see fold.PARAMETER")
-    meaning = f"the value of {p} at the fold"
-    value = names.name(
-        _fold_label(derived, p), _branch(derived, p).at(_turn(derived, p)), meaning, Depth.STATE
-    )
-    critical, whole = critical_name(derived, p), exposed(number, p)
-    in_proportion = (value / critical) ** sp.Rational(1, 2), value / critical
-    general = replaced(whole, {p: value})
-    form = next((f for f in in_proportion if names.samples.agree(f, general)), general)
-    step = Step("Endemic states then persist down to")
-    label = Label("R0.fold", r"R_{0}^{\mathrm{fold}}")
-    return _at_fold(derived, p, Quantity("R0 at the fold", label, steps=(step,)), form)
