@@ -351,6 +351,14 @@ class _System:
         if evidence < 0 or name[:1] in ("K", "k", "C") or "max" in name:
             return False
         rate = quotient[cofactor] * cofactor
-        return (
-            evidence > 0 or whole == 1 or name[:1] in ("N", "n") or size(rate) < size(rate * whole)
-        )
+        if evidence > 0 or whole == 1 or name[:1] in ("N", "n") or size(rate) < size(rate * whole):
+            return True
+        return self._are_strains(complement)
+
+    def _are_strains(self, complement: Complement) -> bool:
+        """Whether several members grow on it, and each passes into one that does not."""
+        members = complement.members
+        uses = {x: self._quotient(x, complement, self.loose) for x in members}
+        growing = {x for x in members if any(k > 0 and m.has(x) for m, k in uses[x].items())}
+        gains = (m for y in members - growing for m, k in self.sums[y].items() if k > 0)
+        return len(growing) > 1 and growing <= set(map(self._varying, gains))

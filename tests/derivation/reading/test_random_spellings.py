@@ -62,6 +62,11 @@ def test_every_spelling_gives_the_results_of_the_generating_model(seed, tmp_path
     assert sum(verdict == "refused" for verdict, _, _ in found) <= 1
 
 
+@pytest.mark.slow
+def test_two_strains_are_not_taken_for_competing_hosts(tmp_path):
+    assert [detail for verdict, _, detail in outcomes(5243, tmp_path) if verdict == "wrong"] == []
+
+
 def main(count, first_seed):
     tally, compared, models = Counter(), Counter(), set()
     with tempfile.TemporaryDirectory() as folder:
