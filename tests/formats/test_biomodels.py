@@ -36,6 +36,7 @@ def worst_error(model, table):
 
 
 @pytest.mark.parametrize("number", NUMBERS)
+@pytest.mark.slow
 def test_trajectories_match_the_reference(outside_data, number):
     model, _, table = entry(outside_data, number)
     assert worst_error(model, table) < 1e-5
@@ -94,6 +95,7 @@ def cured(model, change, sick):
 
 
 @pytest.mark.parametrize("number", [n for n in NUMBERS if n not in WITHOUT_R0])
+@pytest.mark.slow
 def test_r0_agrees_with_a_numerical_next_generation_matrix(outside_data, number):
     model, row, _ = entry(outside_data, number)
     expected = numerical_r0(model, row["infected_species"].split(","))

@@ -115,6 +115,7 @@ def shorts(cli, plain, names, *options):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_r0_and_the_endemic_state_are_short_and_right(cli, name):
     plain = Plain(name)
     texts, numbers = shorts(cli, plain, "R0.next_generation,endemic")
@@ -160,6 +161,7 @@ def test_thresholds_and_elasticities_follow_r0(cli, name):
 
 
 @pytest.mark.parametrize("name", ["hospital_waning", "reservoir_saturating"])
+@pytest.mark.slow
 def test_the_jacobian_and_its_polynomial(cli, name):
     plain = Plain(name)
     _, numbers = shorts(cli, plain, "endemic,endemic.jacobian,characteristic,hurwitz.2")
@@ -192,6 +194,7 @@ BACKWARD = {
 
 
 @pytest.mark.parametrize("name", BACKWARD)
+@pytest.mark.slow
 def test_the_fold_is_where_the_branch_turns(cli, name):
     p, changes, mechanism = BACKWARD[name]
     plain, options = Plain(name, **changes), [f"--set={q}={v}" for q, v in changes.items()]
@@ -276,6 +279,7 @@ def test_only_r0_gives_both_numbers_where_they_differ(cli):
     assert "two different numbers" in record["not_derived"]["R0"]
 
 
+@pytest.mark.slow
 def test_a_long_formula_is_decided_without_being_multiplied_out(write):
     total = "endemic.S + endemic.V + endemic.A + endemic.C + endemic.T + endemic.D"
     claims = (

@@ -76,6 +76,7 @@ def test_the_three_periods_of_sirs():
     ],
     ids=["line", "focus", "node", "three", "five"],
 )
+@pytest.mark.slow
 def test_spectrum_and_correlation_are_a_fourier_pair(model, values):
     derived = symepi.derive(model, values=values)
     spectrum = function(derived, "spectrum.I", OMEGA)

@@ -95,6 +95,7 @@ def test_a_hierarchy_that_does_not_close_says_so(model):
         ("S + I -> 2 I : 1; I -> R : 1/2; 2 S -> S + V : 1/3", False),
     ],
 )
+@pytest.mark.slow
 def test_other_models_that_close_agree_with_a_ring(reactions, closed):
     classes = [x.name for x in symepi.load(reactions).classes]
     model = symepi.load(reactions, initial=dict(zip(classes, (5, 2, 2, 1), strict=True)))

@@ -48,6 +48,7 @@ def numbers_in(key):
 
 
 @pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.slow
 def test_every_claim_passes(name):
     ledger, results = judged(name)
     assert len(results) == len(ledger.claims), "an id is used twice"
