@@ -54,7 +54,7 @@ def _kind(derived: Derivation, point: FixedPoint) -> str:
     shape = {0: "state", 1: "line of states"}.get(len(point.free), "continuum of states")
     if not infected:
         return f"a {shape}"
-    sick = [x for x in infected if point.coordinates.get(x, 0) != 0]
+    sick = point.occupied(infected)
     if 0 < len(sick) < len(infected):
         return f"a boundary {shape}, at which only some classes are infected"
     return f"an endemic {shape}" if sick else f"a disease-free {shape}"
@@ -177,7 +177,7 @@ def _infected_points(derived: Derivation) -> list[FixedPoint]:
     if points is None or not infected:
         why = "the fixed points have no closed form" if infected else "no class counts as infected"
         raise NotDerivable(f"{why}, so endemic states cannot be counted")
-    return [p for p in points if any(p.coordinates.get(x, 0) != 0 for x in infected)]
+    return [p for p in points if p.occupied(infected)]
 
 
 def _if_rooted(derived: Derivation) -> list[tuple[()]]:

@@ -102,9 +102,7 @@ def steady_states(derived: Derivation, absent: Absent) -> list[FixedPoint] | Non
     points, infected = derived.attempt(search, _MOST_TERMS), infected_classes(derived)
     for point in points or ():
         _confirm(derived, point, absent)
-    return points and sorted(
-        points, key=lambda p: sum(p.coordinates.get(x, 0) != 0 for x in infected)
-    )
+    return points and sorted(points, key=lambda p: len(p.occupied(infected)))
 
 
 def _confirm(derived: Derivation, point: FixedPoint, absent: Absent) -> None:

@@ -130,7 +130,7 @@ def endemic(derived: Derivation, absent: Absent | None = None) -> Endemic:
         return Endemic(point, prevalence, (*notes, (found + "there may be others.",)))
 
     def support(point: FixedPoint) -> set[sp.Symbol]:
-        return {x for x in present if point.coordinates.get(x, 0) != 0}
+        return set(point.occupied(present))
 
     candidates = [point for point in points if support(point)]
     if not candidates:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -134,6 +134,10 @@ class FixedPoint:
         if self.root is None:
             return tuple(Formula(equation, 0) for equation in self.unsolved)
         return (in_powers(self.polynomial, self.root),)
+
+    def occupied(self, classes: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+        """Those of the classes that are not empty here."""
+        return [x for x in classes if self.coordinates.get(x, 0) != 0]
 
     def at(self, expr: sp.Expr) -> sp.Expr:
         """An expression in the classes, here. It may hold the unknowns of `equations`."""

@@ -25,7 +25,7 @@ from symepi.notation.symbols import Label
 
 def _infected_points(derived: Derivation) -> list[FixedPoint]:
     infective, points = infection(derived).infective, fixed_points(derived) or ()
-    return [p for p in points if any(p.coordinates.get(x, 0) != 0 for x in infective)]
+    return [p for p in points if p.occupied(infective)]
 
 
 def endemic_total(derived: Derivation, point: Point) -> Number:

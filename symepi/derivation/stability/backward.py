@@ -102,7 +102,7 @@ def _needs_invasion(derived: Derivation) -> bool:
     """Whether every fixed point with infection is known to need R0 > 1."""
     points, number = fixed_points(derived), reproduction_number(derived)
     infected = infected_classes(derived)
-    sick = [q for q in points or () if any(q.coordinates.get(x, 0) != 0 for x in infected)]
+    sick = [q for q in points or () if q.occupied(infected)]
     if number is None or not sick or any(point.free for point in sick):
         return False
     return all(sp.Gt(number, 1, evaluate=False) in brief_conditions(derived, q) for q in sick)

@@ -156,7 +156,7 @@ def _at_fold(derived: Derivation, p: sp.Symbol, quantity: Quantity, form: sp.Exp
         return evaluator({**point, **root})(opened(expr))
 
     def guard(point: Point) -> None:
-        if all_hold(whole, point) and p not in derived.model.signed and at(point, level) <= 0:
+        if all_hold(whole, point) and at(point, level) <= 0:
             raise Undefined(f"endemic states persist down to {p} = 0, so there is no fold")
 
     whole = (*threshold.conditions, *[names.spelt_condition(inequality(test))] * bool(conditions))

@@ -45,7 +45,7 @@ def is_disease_free(derived: Derivation, point: FixedPoint) -> bool:
         state = disease_free(derived).state
     except NotDerivable:
         return False
-    if any(point.coordinates.get(x, 0) != 0 for x in infected_classes(derived)):
+    if point.occupied(infected_classes(derived)):
         return False
     gaps = (amount - state[x] for x, amount in point.coordinates.items())
     return not point.free and all(gap == 0 or derived.region.sign(gap) == 0 for gap in gaps)
