@@ -1,4 +1,4 @@
-"""How the loops that serve every model are compiled, and cached beside the package."""
+"""How the loops that serve every model are compiled. None imports numba until it must."""
 
 from __future__ import annotations
 
@@ -6,40 +6,30 @@ import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from numba import njit
-
-from symepi.codegen.compiled.machine_code import Store
+from symepi.codegen.compiled.loops import Loop
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "nogil": True}
+_OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": True}
 
 
 @functools.cache
 def source_digest() -> str:
-    """Of the code that may be compiled into a loop. numba itself watches only the loop's file."""
+    """Of the code that may be compiled into a loop or a kernel, beside the loop's own file."""
     here = Path(__file__).parent
     files, folders = (
         [here / "compiling.py", here.parent / "algebra" / "functions.py"],
-        ("chance", "exact", "lattice"),
+        ("chance", "exact", "lattice", "ode"),
     )
     files += sorted(file for name in folders for file in (here / name).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
 def compiled(function: F, **options: Any) -> F:
-    """A loop that Python calls. It releases the GIL, and is cached if anywhere can be written."""
-    try:
-        loop = njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:
-        return njit(**_OPTIONS, **options)(function)
-    if hasattr(getattr(loop, "_cache", None), "_cache_file"):
-        own = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()[:8]
-        name = f"{function.__module__}.{function.__name__}.{own}{source_digest()}"
-        loop._cache._cache_file = Store(Path(loop._cache.cache_path), name)
-    return loop
+    """A loop that Python calls. It releases the GIL, and its machine code is cached."""
+    return cast(F, Loop(function, source_digest, **(_OPTIONS | options)))
 
 
 def borrowing(function: F) -> F:
@@ -48,6 +38,13 @@ def borrowing(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """A part of a `borrowing` loop, which is compiled into it."""
-    inner = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(_nrt=False, **inner, **_OPTIONS)(function)
+    """A part of a loop, which is compiled into it."""
+    return compiled(function, _nrt=False, forceinline=True)
+
+
+def intrinsic(result: type, *arguments: type) -> Callable[[Callable[..., Any]], Any]:
+    """A `step` written as LLVM instructions, by a function of a builder and the arguments.
+
+    The types are `int`, `float` and `np.ndarray`. An array arrives as a pointer to its data.
+    """
+    return lambda emit: compiled(emit, _nrt=False, forceinline=True, emits=(result, *arguments))

@@ -86,7 +86,7 @@ def load_module(source: str) -> ModuleType:
             del sys.modules[name]
             raise
         if "numba" in sys.modules:  # plain Python does not pay for importing it
-            from symepi.codegen.compiled.machine_code import keep_in
+            from symepi.codegen.compiled.store import keep_in
 
             keep_in(cache_directory(), module)
         return module

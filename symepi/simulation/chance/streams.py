@@ -6,16 +6,15 @@ A stream depends only on the seed and the run's number, never on how the runs ar
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from symepi.simulation.compiling import compiled
+from symepi.simulation.compiling import borrowing, step
 
 State = NDArray[np.uint64]
 _U = np.uint64
 
 
-@compiled
+@borrowing
 def stream_word(seed: int, run: int, k: int) -> np.uint64:
     """Word `k` of the four with which a run's stream starts, by SplitMix64."""
     z = _U(seed)
@@ -27,14 +26,14 @@ def stream_word(seed: int, run: int, k: int) -> np.uint64:
     return z
 
 
-@compiled
+@borrowing
 def open_stream(seed: int, run: int, state: State) -> None:
     """Fill the four words of `state`."""
     for k in range(4):
         state[k] = stream_word(seed, run, k)
 
 
-@njit(inline="always")
+@step
 def next_bits(state: State) -> np.uint64:
     s0, s1, s2, s3 = state[0], state[1], state[2], state[3]
     total = s0 + s3
@@ -45,7 +44,7 @@ def next_bits(state: State) -> np.uint64:
     return result
 
 
-@njit(inline="always")
+@step
 def uniform(state: State) -> float:
     """Strictly between 0 and 1."""
     return (np.int64(next_bits(state) >> _U(12)) + 0.5) * 2.0**-52

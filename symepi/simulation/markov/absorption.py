@@ -31,7 +31,8 @@ class Absorption:
     def __init__(self, chain: Chain) -> None:
         self.chain, self.flows = chain, chain.flows()
         self.ends = chain.exits == 0
-        self._order = kernels.forward_order(chain.targets)
+        order = np.empty(len(chain.targets), np.int32)
+        self._order = order[: kernels.forward_order(chain.targets, order)]
         self.has_cycles = len(self._order) < len(self.ends)
         self._regenerated = self._factor() if self.has_cycles else None
 
@@ -39,8 +40,9 @@ class Absorption:
         """The mean time in each state, from a distribution over the states."""
         if self._regenerated:
             return self._regenerated(start)
-        chain = self.chain
-        return kernels.sweep(start, self._order, chain.targets, chain.rates, chain.exits)
+        chain, stays = self.chain, np.zeros(len(start))
+        kernels.sweep(start, self._order, chain.targets, chain.rates, chain.exits, stays)
+        return stays
 
     def outcome(self, start: Array, stays: Array) -> Array:
         """The probability of ending in each state."""

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from symepi.simulation.chance.streams import compiled, open_stream, uniform
+from symepi.simulation.chance.streams import open_stream, uniform
+from symepi.simulation.compiling import compiled
 
 #: Smaller probabilities are dropped, which confines the work to the states that matter.
 NEGLIGIBLE = 1e-20
@@ -118,13 +119,13 @@ def uniformise(
 
 
 @compiled
-def forward_order(targets: Any) -> Any:
-    """The states, each after all that lead to it. It falls short if there is a cycle."""
+def forward_order(targets: Any, order: Any) -> int:
+    """List the states, each after all that lead to it. With a cycle, the count falls short."""
     waiting = np.zeros(len(targets), np.int32)
     for j in targets.ravel():
         if j >= 0:
             waiting[j] += 1
-    order, count = np.empty(len(targets), np.int32), 0
+    count = 0
     for i in np.flatnonzero(waiting == 0):
         order[count], count = i, count + 1
     for done in range(len(targets)):
@@ -135,20 +136,19 @@ def forward_order(targets: Any) -> Any:
                 waiting[j] -= 1
                 if waiting[j] == 0:
                     order[count], count = j, count + 1
-    return order[:count]
+    return count
 
 
 @compiled
-def sweep(start: Any, order: Any, targets: Any, rates: Any, exits: Any) -> Any:
-    """Without cycles: the mean time spent in each state that can be left."""
-    arrivals, stays = start.copy(), np.zeros(len(start))
+def sweep(start: Any, order: Any, targets: Any, rates: Any, exits: Any, stays: Any) -> None:
+    """Without cycles: fill in the mean time spent in each state that can be left."""
+    arrivals = start.copy()
     for i in order:
         if exits[i] > 0:
             stays[i] = arrivals[i] / exits[i]
             for r in range(targets.shape[1]):
                 if targets[i, r] >= 0:
                     arrivals[targets[i, r]] += stays[i] * rates[i, r]
-    return stays
 
 
 @compiled
