@@ -11,6 +11,8 @@ import pytest
 import symepi
 from symepi import critical
 from symepi.simulation.ensembles.workers import open_workers
+from symepi.simulation.lattice.criticality import sampler
+from symepi.simulation.lattice.criticality.carriers import carriers_of
 from symepi.simulation.lattice.criticality.line import Line
 from symepi.simulation.lattice.criticality.result import Estimate
 from symepi.simulation.lattice.criticality.sampler import BLOCKS, Sampler
@@ -107,6 +109,40 @@ def test_sites_drawn_late_are_as_good_as_a_whole_lattice():
     infected = whole["I"][:, -1] * 21 / 3
     assert sums[NUMBER, 1] == pytest.approx(infected.mean(), abs=6 * infected.std() / 32_000**0.5)
     assert sums[SURVIVORS, 1] == pytest.approx((infected > 0).mean(), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("lattice", "rest"),
+    [
+        ("square", "I -> R : 1; R -> S : 0.3"),
+        ("triangular", "I -> R : 1; R -> W : 2; W -> S : 1; W -> R : 1; W + I -> 2 I : b/3"),
+        ("cubic", "I -> R : 0.7; I -> S : 0.3; R -> V : 1; S -> V : 1; V -> S : 2"),
+        ("chain", "I -> R : 1; R + I -> 2 I : 2*b; R -> S : 1"),
+    ],
+)
+def test_sites_updated_late_are_as_good_as_sites_that_are_simulated(lattice, rest, monkeypatch):
+    model = f"S + I -> 2 I : b; {rest}"
+    point = Line(symepi.load(model), None, periodic(lattice, 41), False).at(1.7)
+    assert carriers_of(point, 4).interval
+    lazy = sample_of(model, lattice, 1.7, 2, 32_000).blocks[:, :3]
+    monkeypatch.setattr(sampler, "carriers_of", lambda *a: carriers_of(*a)._replace(interval=0.0))
+    gaps = lazy - sample_of(model, lattice, 1.7, 2, 32_000).blocks[:, :3]
+    assert (abs(gaps.mean(axis=0)) < 4 * gaps.std(axis=0) / BLOCKS**0.5).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "S + I -> E + I : b; E -> I : 1; I -> R : 1",
+        "S + I -> 2 I : b; I -> S : 1; 2 I -> I + S : 1",
+        "S + I -> 2 I : b; I -> R : 1; R + I -> S + I : 1",
+        "S + I -> 2 I : b; I -> R : 1; R + S -> 2 S : 1",
+        "S + I -> 2 I : b; I -> R : 1; R -> I : 0.1; R -> S : 1",
+    ],
+)
+def test_sites_that_do_more_than_wait_are_simulated(model):
+    point = Line(symepi.load(model), None, periodic("square", 41), False).at(1)
+    assert not carriers_of(point, 4).interval
 
 
 @pytest.mark.parametrize("lattice", ["chain", "square", "triangular", "cubic"])

@@ -21,7 +21,8 @@ from symepi.simulation.lattice.space import periodic
 
 #: At an effort of 1.
 _ATTEMPTS = 1e9
-_SIDES = {"chain": 2**20, "square": 4096, "triangular": 4096, "cubic": 400}
+#: In the plane, a side near a power of 2 would crowd the rows of a cluster into few cache sets.
+_SIDES = {"chain": 2**20, "square": 4166, "triangular": 4166, "cubic": 400}
 _SMALLEST_SIDE = 16
 
 

@@ -1,8 +1,8 @@
 """How the attempts are spent.
 
-Runs come in levels, each twice as long as the last and with as many attempts in all: a few long
-runs fix the critical point, and many shorter ones the exponents. Each level is sampled on both
-sides of the point, close enough that the effect of the distance is nearly linear.
+Runs come in levels, each twice as long as the last: a few long runs fix the critical point, and
+many shorter ones the exponents. Each level is sampled on both sides of the point, close enough
+that the effect of the distance is nearly linear.
 """
 
 from __future__ import annotations
@@ -18,6 +18,8 @@ from symepi.simulation.lattice.criticality.spreading import NUMBER, SURVIVORS
 
 #: The two samples of a level lie where the local power is this far from its critical value.
 _OFFSET = 0.15
+#: Once the effect of the distance is known, they lie at this share of it.
+_NEARER = 0.3
 #: In space, a change of the power counts as a share of the power itself, times this.
 _RELATIVE = 0.4
 #: In the climb, a level has at least and at most about this many surviving runs.
@@ -99,11 +101,22 @@ class Ladder:
     def top(self) -> int:
         return max(self.scales, default=0)
 
-    def deepen(self, centre: float, budget: float, since: int, nearness: float = 1.0) -> None:
+    def deepen(self, centre: float, budget: float, since: int) -> None:
         """Share `budget` attempts evenly among the levels from `since`."""
-        chosen = [level for level in self.scales if level >= since]
-        for level in chosen:
-            runs = budget / len(chosen) / self.costs[level]
+        self._spend(centre, budget, [level for level in self.scales if level >= since], 1.0)
+
+    def sharpen(self, centre: float, budget: float, first: int) -> None:
+        """Spend `budget` attempts where a fit from level `first` gains most.
+
+        The variance of its powers is least if only its second level and its last are sampled,
+        since a run passes through the others anyway. The third serves a fit that starts later.
+        """
+        later = [level for level in self.scales if level > first]
+        self._spend(centre, budget, 2 * [later[0], later[-1]] + later[1:2], _NEARER)
+
+    def _spend(self, centre: float, budget: float, parts: list[int], nearness: float) -> None:
+        for level in sorted(set(parts)):
+            runs = budget * parts.count(level) / len(parts) / self.costs[level]
             self.pair(level, Aim(centre, nearness * self.scales[level]), runs, max(budget, 1e8))
 
 

@@ -21,6 +21,7 @@ from symepi.codegen.compiled.kernels import Array
 from symepi.files.writing import replacing
 from symepi.simulation.ensembles.workers import Workers, in_order
 from symepi.simulation.lattice.criticality import spreading
+from symepi.simulation.lattice.criticality.carriers import carriers_of
 from symepi.simulation.lattice.criticality.line import Line, Point
 from symepi.simulation.lattice.criticality.spreading import COST, EDGE_HITS, OVERRUNS, SURVIVORS
 from symepi.simulation.lattice.starts import running_shares
@@ -100,7 +101,9 @@ class Sampler:
         self, point: Point, level: int, each: int, most: int, in_space: bool, number: int
     ) -> Array:
         space = self.line.space
-        tables = tables_of(point.moves, len(point.background), space, frozenset(point.infected))
+        carriers = carriers_of(point, space.mean_degree)
+        moves = () if carriers.interval else point.moves
+        tables = tables_of(moves, len(point.background), space, frozenset(point.infected))
         shares = running_shares(np.array(point.background))
         groups = tables.list_of[list(point.infected)]
         marks = 2.0 ** np.arange(level + 1) * (1.0 if in_space else point.lifetime)
@@ -108,21 +111,24 @@ class Sampler:
         def block(k: int) -> Array:
             sums, first = np.zeros((spreading.ROWS, level + 1)), (number << 32) + k * each
             spreading.spread(
-                space.links, tables, self._world(tables), shares, point.seed_class, groups, marks,
-                in_space, most, self.seed, (first, first + each), sums,
+                space.links, tables, carriers, *self._world(tables), shares, point.seed_class,
+                groups, marks, in_space, most, self.seed, (first, first + each), sums,
             )  # fmt: skip
             return sums
 
         tasks = (functools.partial(block, k) for k in range(BLOCKS))
         return np.array(list(in_order(self._workers, tasks)))
 
-    def _world(self, tables: Tables) -> World:
-        """This thread's lattice. It is made again only if the tables change their shape."""
+    def _world(self, tables: Tables) -> tuple[World, Array]:
+        """This thread's lattice, and a time for each site, which takes memory only if it is used.
+
+        They are made again only if the tables change their shape.
+        """
         shape, space = (len(tables.channels), tables.lists, tables.tracked), self.line.space
         if getattr(self._local, "shape", None) != shape:
             self._local.world = world_of(tables, space, space.blank(), spreading=True)
-            self._local.shape = shape
-        return self._local.world
+            self._local.due, self._local.shape = np.zeros(space.cells), shape
+        return self._local.world, self._local.due
 
     def _stored(self, name: str, shape: tuple[int, ...]) -> Array | None:
         if self._folder is None:

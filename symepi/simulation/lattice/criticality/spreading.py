@@ -11,6 +11,7 @@ import numpy as np
 from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.chance.streams import open_stream
 from symepi.simulation.compiling import borrowing
+from symepi.simulation.lattice.criticality.carriers import Carriers, carry
 from symepi.simulation.lattice.exact import (
     AT_EDGE,
     ATTEMPTS,
@@ -67,7 +68,9 @@ def _squares(links: Links, world: World, groups: Integers) -> float:
 def spread(
     links: Links,
     tables: Tables,
+    carriers: Carriers,
     world: World,
+    due: Array,
     shares: Array,
     seed_class: int,
     groups: Integers,
@@ -87,22 +90,26 @@ def spread(
     for run in range(runs[0], runs[1]):
         open_stream(seed, run, world.stream)
         _sow(links, tables, world, seed_class)
+        now = 0.0
+        for k in range(1 if in_space else len(marks)):
+            until = np.inf if in_space else marks[k]
+            if carriers.interval:
+                status = carry(links, carriers, world, due, shares, now, until, edge, most)
+            else:
+                status = advance(links, tables, world, shares, until - now, edge, most)
+            if in_space or status == EXTINCT:
+                break
+            if status in (AT_EDGE, OVERWORKED):
+                sums[EDGE_HITS if status == AT_EDGE else OVERRUNS, k] += 1
+                break
+            now = until
+            sums[SURVIVORS, k] += 1
+            sums[NUMBER, k] += world.tally[INFECTED]
+            sums[SQUARES, k] += _squares(links, world, groups)
         if in_space:
-            status = advance(links, tables, world, shares, np.inf, edge, most)
             for k in range(len(marks)):
                 sums[SURVIVORS, k] += world.tally[REACH] >= marks[k]
                 sums[OVERRUNS, k] += status == OVERWORKED and world.tally[REACH] < marks[k]
-        else:
-            for k in range(len(marks)):
-                span = marks[k] - (marks[k - 1] if k else 0.0)
-                status = advance(links, tables, world, shares, span, edge, most)
-                if status in (AT_EDGE, OVERWORKED):
-                    sums[EDGE_HITS if status == AT_EDGE else OVERRUNS, k] += 1
-                if status in (AT_EDGE, OVERWORKED, EXTINCT):
-                    break
-                sums[SURVIVORS, k] += 1
-                sums[NUMBER, k] += world.tally[INFECTED]
-                sums[SQUARES, k] += _squares(links, world, groups)
         sums[COST, 0] += world.tally[ATTEMPTS]
         if status == OVERWORKED:
             return

@@ -69,7 +69,7 @@ class Study:
             window = self._window(centre)
             centre = self._near(window.best.estimates[0], centre)
             left = max(budget - self.sampler.spent, 0.3 * budget)
-            ladder.deepen(centre, share * left, max(window.first, ladder.top - 5), nearness=0.6)
+            ladder.sharpen(centre, share * left, max(window.first, ladder.top - 5))
         return self._window(centre), centre
 
     def _window(self, centre: float) -> Window:
