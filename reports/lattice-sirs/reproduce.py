@@ -40,7 +40,7 @@ CLASSES = {
 }
 TOLERANCES = {"critical": 0.001, "delta": 0.02, "eta": 0.02}
 #: The effort for each a. A small a needs most, because its runs look like those of a = 0 for long.
-EFFORTS = {0: 6, 0.025: 30, 0.05: 16, 0.1: 9, 0.2: 6}
+EFFORTS = {0: 7, 0.025: 70, 0.05: 20, 0.1: 7, 0.2: 4}
 EFFORTS |= dict.fromkeys((0.15, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9), 0.25)
 
 Results = dict[float, Criticality]
