@@ -111,3 +111,10 @@ drift = symepi.compile(symepi.load("-> X : b", values={"b": 2 + int(sys.argv[1])
 print(*drift(0, [1], [3.5]), *drift(0.0, (2,), (3.5,)), len(drift.stats.cache_hits))
 """
     assert [hits(start(tmp_path, order, script)) for order in (1, -1)] == [0, 1]
+
+
+def test_without_numbas_hook_nothing_is_cached(tmp_path):
+    """Its own store, which is unsafe in a race, is not used instead."""
+    removal = "from numba.core.caching import IndexDataCacheFile\ndel IndexDataCacheFile.flush\n"
+    assert hits(start(tmp_path, script=removal + SCRIPT)) == 0
+    assert [path.suffix for path in files(tmp_path)] == [".py"]

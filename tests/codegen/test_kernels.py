@@ -14,6 +14,7 @@ from codegen_models import arguments, assert_agree, reference
 from scipy.integrate import solve_ivp
 
 import symepi
+from symepi.codegen.compiled import dispatch
 from symepi.model import TIME, Event
 
 MODEL = symepi.load(
@@ -150,3 +151,16 @@ def test_a_misspelt_kernel_gets_a_suggestion(kernels):
         kernels.jacobain  # noqa: B018
     with pytest.raises(symepi.InputError, match='Did you mean "drift"'):
         kernels.pointer("drfit")
+
+
+def test_without_numbas_hook_kernels_still_convert(monkeypatch):
+    def lacking(thing, name):
+        return name != "_compile_for_args" and hasattr(thing, name)
+
+    monkeypatch.setattr(dispatch, "hasattr", lacking, raising=False)
+    drift = symepi.compile(symepi.load("X -> 3 X : growth")).drift
+    assert isinstance(drift, dispatch._Wrapped)
+    assert drift(0, [3], (2,)) == drift(0, p=[2], x=range(3, 4)) == [12]
+    assert len(drift.signatures) == 1
+    assert pickle.loads(pickle.dumps(drift))(0, [1], [2]) == [4]
+    assert numba.njit(lambda x: drift(0.0, x, x))(np.array([5.0])) == [50]

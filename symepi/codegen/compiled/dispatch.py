@@ -2,33 +2,64 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.registry import CPUDispatcher
+from numba.extending import is_jitted, typeof_impl
 
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.program import Index
 
 
-class Kernel(CPUDispatcher):
-    """Arrays of floats take numba's own path. Anything else is converted, not compiled for."""
-
+class _Portable:
+    py_func: Callable[..., Any]
     #: The source of its module, from which another process rebuilds it.
     source: str
 
-    def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
-        """numba calls this when no compiled version fits, and then calls what it returns."""
+    def _ready(self, arguments: tuple[Any, ...]) -> list[Any]:
         names = self.py_func.__code__.co_varnames[: len(arguments)]
-        ready = [_converted(*pair) for pair in zip(names, arguments, strict=True)]
-        if all(new is old for new, old in zip(ready, arguments, strict=True)):
-            return super()._compile_for_args(*arguments)
-        return lambda *unconverted: self(*ready)
+        return [_converted(*pair) for pair in zip(names, arguments, strict=True)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load_kernel, (self.source, self.py_func.__name__)
+
+
+@functools.cache
+def _hooked(dispatcher: Any) -> Any:
+    """A subclass in which arrays of floats take numba's own path, and the rest is converted."""
+
+    class Kernel(_Portable, dispatcher):
+        def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
+            """numba calls this when no compiled version fits, and then calls what it returns."""
+            ready = self._ready(arguments)
+            if all(new is old for new, old in zip(ready, arguments, strict=True)):
+                return super()._compile_for_args(*arguments)
+            return lambda *unconverted: self(*ready)
+
+    return Kernel
+
+
+class _Wrapped(_Portable):
+    """For a numba without that hook. It converts at every call, which takes some microseconds."""
+
+    def __init__(self, jitted: Any) -> None:
+        self.jitted, self.py_func = jitted, jitted.py_func
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        given = inspect.signature(self.py_func).bind(*arguments, **named).args if named else None
+        return self.jitted(*self._ready(given or arguments))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.jitted, name)
+
+
+@typeof_impl.register(_Wrapped)
+def _type_of(kernel: _Wrapped, _context: Any) -> Any:
+    return numba.typeof(kernel.jitted)
 
 
 def _converted(name: str, value: Any) -> Any:
@@ -44,16 +75,17 @@ def _converted(name: str, value: Any) -> Any:
     return array
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    """The decorator of generated kernels."""
-    kernel = numba.njit(cache=True, error_model="numpy")(function)
-    if isinstance(kernel, CPUDispatcher):  # it is not under NUMBA_DISABLE_JIT
-        kernel.__class__ = Kernel
-    return kernel
+#: The decorator of generated kernels.
+compiled = numba.njit(cache=True, error_model="numpy")
 
 
 def load_kernel(source: str, name: str) -> Any:
     kernel = getattr(load_module(source), name)
+    if is_jitted(kernel) and not isinstance(kernel, _Portable):  # none is under NUMBA_DISABLE_JIT
+        if hasattr(kernel, "_compile_for_args"):
+            kernel.__class__ = _hooked(type(kernel))
+        else:
+            kernel = _Wrapped(kernel)
     kernel.source = source
     return kernel
 

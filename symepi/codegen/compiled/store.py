@@ -6,15 +6,18 @@ it raises or crashes on a damaged file. Here each entry is one file that carries
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
+import inspect
+import pickle
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numba
-from numba.core.dispatcher import Dispatcher
-from numba.core.serialize import dumps
+from numba.extending import is_jitted
 
+from symepi.codegen.compiled import entries  # noqa: F401 (these modules may call a `Loop`)
 from symepi.codegen.compiled.machine_code import read, write
 
 
@@ -33,15 +36,33 @@ class Store:
         return read(self._path(key))
 
     def save(self, key: Any, data: Any) -> None:
-        write(self._path(key), dumps(data))
+        with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+            write(self._path(key), pickle.dumps(data))
 
     def flush(self) -> None:
         """Nothing goes stale, since a module is named by its source."""
 
 
+def _fits(own: Any) -> bool:
+    """Whether numba's own store is still used in the way that `Store` expects."""
+    return all(
+        hasattr(own, name)
+        and [*inspect.signature(getattr(own, name)).parameters]
+        == [*inspect.signature(getattr(Store, name)).parameters][1:]
+        for name in ("load", "save", "flush")
+    )
+
+
 def keep_in(directory: Path, module: ModuleType) -> None:
-    """Make `directory` the store of the module's own functions that have `cache=True`."""
-    for name, function in vars(module).items():
-        own = isinstance(function, Dispatcher) and function.py_func.__module__ == module.__name__
-        if own and hasattr(function._cache, "_cache_file"):
-            function._cache._cache_file = Store(directory, f"{module.__name__}.{name}")
+    """Make `directory` the store of the module's own numba functions.
+
+    numba has no public way to that. Where it fails, the function is not cached at all.
+    """
+    for name, function in list(vars(module).items()):
+        if not (is_jitted(function) and function.py_func.__module__ == module.__name__):
+            continue
+        cache: Any = getattr(function, "_cache", None)
+        if _fits(getattr(cache, "_cache_file", None)):
+            cache._cache_file = Store(directory, f"{module.__name__}.{name}")
+        else:
+            setattr(module, name, numba.jit(**function.targetoptions)(function.py_func))
