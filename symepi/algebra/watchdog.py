@@ -67,7 +67,8 @@ class Worker:
     def own_time(self) -> float:
         """Its processor time. For the thread itself to call."""
         now = time.thread_time()
-        self._others = time.process_time() - now
+        if not hasattr(time, "pthread_getcpuclockid"):
+            self._others = time.process_time() - now
         return now
 
     def time(self, clock: int | None) -> float:

@@ -152,6 +152,8 @@ def _horner(poly: Poly, index: int, value: Ratio) -> Ratio:
 
 def as_power(atom: sp.Expr) -> tuple[sp.Expr, int]:
     """An irrational piece as a whole power of a generator: exp(-2 x) is exp(x)^-2."""
+    if atom.is_Symbol:
+        return atom, 1
     base, exponent = atom.as_base_exp()
     coefficient, rest = exponent.as_coeff_Mul(rational=True)
     return base ** (rest / coefficient.q), int(coefficient.p)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, partial, reduce
 
 import sympy as sp
 
@@ -55,6 +55,7 @@ class Expansion:
     def __init__(self, small: sp.Symbol, region: Region) -> None:
         self.small, self.region = small, region
         self._known: dict[sp.Expr, Series] = {}
+        self._factor = cache(partial(factor, region=region))
 
     def __call__(self, expr: sp.Expr) -> Series:
         if expr not in self._known:
@@ -62,7 +63,7 @@ class Expansion:
         return self._known[expr]
 
     def _series(self, order: int, terms: Sequence[sp.Expr]) -> Series:
-        tidied = [factor(term, self.region) for term in terms]
+        tidied = [self._factor(term) for term in terms]
         while tidied and self._vanishes(tidied[0]):
             order, tidied = order + 1, tidied[1:]
         return Series(order, tuple(tidied))

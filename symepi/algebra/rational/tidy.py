@@ -110,6 +110,8 @@ def _regrouped(plain: sp.Expr) -> sp.Expr:
 
 def factor(expr: sp.Expr, region: Region | None = None) -> sp.Expr:
     """One fraction in lowest terms, factored. Raises `TooHard` if it is too large."""
+    if expr.is_Rational:
+        return expr
     field = Field([expr])
     return factored(field, field.of(expr), region)
 

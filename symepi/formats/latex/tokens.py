@@ -62,7 +62,8 @@ class Cursor:
         return self.tokens[index] if index < len(self.tokens) else self.end
 
     def peek(self, ahead: int = 0) -> str:
-        return self.token(ahead).text
+        index = self.index + ahead
+        return self.tokens[index].text if index < len(self.tokens) else ""
 
     def take(self) -> Token:
         self.index += 1
@@ -70,9 +71,11 @@ class Cursor:
 
     def accept(self, *texts: str) -> bool:
         """Move past these tokens, if they come next."""
-        found = all(self.peek(ahead) == text for ahead, text in enumerate(texts))
-        self.index += len(texts) * found
-        return found
+        for ahead, text in enumerate(texts):
+            if self.peek(ahead) != text:
+                return False
+        self.index += len(texts)
+        return True
 
     def place(self, token: Token | None = None) -> Place:
         return self.source.at((token or self.token()).start)

@@ -102,8 +102,8 @@ def _with_fractions(cursor: Cursor) -> Iterator[Token]:
     tokens: list[Token] = []
     groups: list[tuple[int, bool]] = []
     for token in cursor.tokens:
-        opening, closing = replace(token, text="{"), replace(token, text="}")
         if token.text == r"\over" and groups and not groups[-1][1]:
+            opening, closing = replace(token, text="{"), replace(token, text="}")
             start = groups.pop()[0]
             tokens[start:] = [
                 replace(token, text=r"\frac"),
@@ -119,7 +119,7 @@ def _with_fractions(cursor: Cursor) -> Iterator[Token]:
             groups.append((len(tokens), False) if token.text == "{" else (-1, True))
         elif token.text in ("}", r"\right") and groups:
             start, is_divided = groups.pop()
-            tokens += [closing] * (is_divided and start >= 0)
+            tokens += [replace(token, text="}")] if is_divided and start >= 0 else []
     yield from tokens
 
 

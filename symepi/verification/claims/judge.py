@@ -224,13 +224,11 @@ class Judge:
             mended = replace(claim, formula=edit.formula)
             try:
                 other = pose(mended, derived)
-                if any(
-                    old and old != new
-                    for old, new in zip(names, _names_on_the_left(mended), strict=False)
-                ):
-                    continue
                 problem = other.conserving or other.problem
                 if _is_trivial(other, posed) or not _may_hold(problem, result.counterexample):
+                    continue
+                renamed = zip(names, _names_on_the_left(mended), strict=False)
+                if any(old and old != new for old, new in renamed):
                     continue
                 if self._decide(mended)[2].verdict in VERDICTS[:2]:
                     return edit

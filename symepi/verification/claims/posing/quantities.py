@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -35,10 +35,16 @@ def equation_sides(formulas: Iterable[Formula]) -> list[tuple[sp.Expr, sp.Expr]]
     return [(pair[0], pair[1]) for pair in sides if len(pair) == 2]
 
 
-def _guarded(guard: Callable[[Point], object], point: Point, digits: int) -> Number:
-    with mp.workdps(digits):
-        guard(point)
-    return mp.one
+@dataclass(frozen=True)
+class _Guard:
+    """1 where a quantity's guard passes. Two for one quantity are equal, and so share values."""
+
+    guard: Callable[[Point], object]
+
+    def __call__(self, point: Point, digits: int) -> Number:
+        with mp.workdps(digits):
+            self.guard(point)
+        return mp.one
 
 
 class Terms:
@@ -72,7 +78,7 @@ class Terms:
         self.conditions |= dict.fromkeys(condition.xreplace(plain) for condition in conditions)
         if quantity.guard is not None:
             needs = {needed: sp.Symbol(needed.name) for needed in quantity.needs}
-            self.guards.append(Implicit(partial(_guarded, quantity.guard), needs))
+            self.guards.append(Implicit(_Guard(quantity.guard), needs))
         if quantity.expr is not None:
             return quantity.expr.xreplace(plain)
         family = _family(quantity.name)

@@ -9,6 +9,7 @@ from functools import partial
 import sympy as sp
 
 from symepi.algebra.matrices.linear import derivative
+from symepi.algebra.rational.tidy import atoms
 from symepi.derivation.control.pontryagin import adjoints
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.registry import family_of
@@ -132,7 +133,7 @@ class Scope:
         """The names that follow from others: x_bar, x_star, x_0, dx and their like."""
         for name, symbol in self.own.items():
             expr = self.model.definitions.get(symbol, symbol)
-            if expr.free_symbols.isdisjoint(self.model.classes):
+            if atoms(expr).isdisjoint(self.model.classes):
                 continue
             yield from ((f"{name}_{mark}", partial(self._plain, symbol)) for mark in ("bar", "t"))
             yield f"{name}_star", partial(self._starred, expr)
@@ -152,7 +153,7 @@ class Scope:
         return self.rate(self.resolve(name, self.claim.place)) * DT
 
     def _varying(self) -> list[str]:
-        fixed = (*self.model.parameters, TIME)
+        fixed = {*self.model.parameters, TIME}
         own = (name for name, symbol in self.own.items() if symbol not in fixed)
         return [*own, *self.defined, *(name for name, _ in self._optimal())]
 
@@ -236,7 +237,8 @@ class Scope:
 
     def read(self, text: str) -> sp.Expr:
         """A formula in the model file's syntax, which may hold quantities."""
-        return read_plain(text, self.claim.place, self.vocabulary(quantities=True))
+        resolve = partial(self.resolve, quantities=True)
+        return read_plain(text, self.claim.place, Vocabulary(resolve=resolve))
 
     def subject(self, text: str) -> sp.Expr:
         """The claim's `quantity`. Here a quantity's name wins over a parameter's."""
