@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from symepi.simulation.exact.vectors import REAL, WORD, Lanes, Vector
 
@@ -29,17 +30,37 @@ def uniform(stream: list[Vector]) -> Vector:
     return ((bits >> 12) | _ONE).view(REAL) - (1 - 2.0**-53)
 
 
-def minus_log(f: Lanes, u: Vector) -> Vector:
-    """With u = 2^e m and m within a factor √2 of 1, log u = e log 2 + 2 artanh((m − 1)/(m + 1))."""
+def _reduced(f: Lanes, u: Vector) -> tuple[Vector, Vector]:
+    """With u = 2^e m and m within a factor √2 of 1: (1 − m)/(1 + m), and −e log 2."""
     shifted = u.view(WORD) + (_ONE - _ROOT_HALF)
     minus_exponent = f.lift(2.0**52 + 1023) - ((shifted >> 52) | _TWO_TO_52).view(REAL)
     mantissa = ((shifted & (2**52 - 1)) + _ROOT_HALF).view(REAL)
-    minus_s = (f.lift(1) - mantissa) / (mantissa + 1)
-    square, series = minus_s * minus_s, f.lift(_ARTANH[0])
+    return (f.lift(1) - mantissa) / (mantissa + 1), minus_exponent * math.log(2)
+
+
+def _summed(f: Lanes, ratio: Vector, offset: Vector) -> Vector:
+    """2 artanh(ratio) + offset."""
+    square, series = ratio * ratio, f.lift(_ARTANH[0])
     for coefficient in _ARTANH[1:]:
         series = f.fma(series, square, coefficient)
-    return f.fma(minus_s, series, minus_exponent * math.log(2))
+    return f.fma(ratio, series, offset)
 
 
-def exponential(f: Lanes, stream: list[Vector]) -> Vector:
-    return minus_log(f, uniform(stream))
+def minus_log(f: Lanes, u: Vector) -> Vector:
+    return _summed(f, *_reduced(f, u))
+
+
+class Ahead(NamedTuple):
+    """The draws of a step, and the next waiting time half done.
+
+    A logarithm takes longer than a step. Spread over the two steps before, it holds none up.
+    """
+
+    wait: Vector
+    share: Vector
+    ratio: Vector
+    offset: Vector
+
+    def next(self, f: Lanes, stream: list[Vector]) -> Ahead:
+        wait, share = _summed(f, self.ratio, self.offset), uniform(stream)
+        return Ahead(wait, share, *_reduced(f, uniform(stream)))

@@ -8,6 +8,7 @@ itself. An end that is NaN or infinite says that there is no bound.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -65,19 +66,25 @@ class Intervals:
     def _crosses_zero(self, a: Interval) -> Vector:
         return self.f.less(a.low, 0) & self.f.less_equal(0, a.high)
 
-    def _multiply(self, a: Interval, b: Interval) -> Interval:
-        if b.low is not b.high:
-            return (
-                self._corners(self.f.multiply, a, b)
-                if a.low is not a.high
-                else self._multiply(b, a)
-            )
-        low, high = (self.f.multiply(end, b.low) for end in a)
+    def _factors(self, a: Interval, b: Interval) -> tuple[list[Any], list[Any]]:
+        """The pairs of ends among which the least product is, and the greatest."""
+        if a.low is a.high:
+            a, b = b, a
+        if a.low is a.high or b.low is not b.high:
+            corners = list(itertools.product(dict.fromkeys(a), dict.fromkeys(b)))
+            return corners, corners
         flips = self.f.less(b.low, 0)
-        return Interval(self.f.where(flips, high, low), self.f.where(flips, low, high))
+        low, high = self.f.where(flips, a.high, a.low), self.f.where(flips, a.low, a.high)
+        return [(low, b.low)], [(high, b.low)]
+
+    def _multiply(self, a: Interval, b: Interval) -> Interval:
+        lows, highs = ([self.f.multiply(*pair) for pair in side] for side in self._factors(a, b))
+        return Interval(self._hull(*lows).low, self._hull(*highs).high)
 
     def _fma(self, a: Interval, b: Interval, c: Interval) -> Interval:
-        return self.add(self._multiply(a, b), c)
+        sides = zip(self._factors(a, b), c, strict=True)
+        lows, highs = ([self.f.fma(*pair, end) for pair in side] for side, end in sides)
+        return Interval(self._hull(*lows).low, self._hull(*highs).high)
 
     def _difference(self, a: Interval, b: Interval) -> Interval:
         return Interval(self.f.difference(a.low, b.high), self.f.difference(a.high, b.low))

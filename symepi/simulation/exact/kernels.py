@@ -10,24 +10,29 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from symepi.simulation.exact.draws import exponential, uniform
+from symepi.simulation.exact.draws import Ahead
 from symepi.simulation.exact.intervals import Interval, Intervals, ends
 from symepi.simulation.exact.vectors import REAL, WORD, Lanes, Vector
 
 Program = Callable[[Any, Any, Any, Any], list[Any]]
 Changes = Sequence[Sequence[tuple[int, int]]]
 
-#: The rows of `direct`'s state. The stream has four; the counts follow, and then the old counts.
-STREAM, TIME, OLD_TIME, NEXT_SAMPLE, COUNTS = 0, 4, 5, 6, 7
-#: The most steps in one call of `direct`.
+#: The rows of the lanes' state. The stream has four, and what is drawn ahead has four.
+STREAM, AHEAD = 0, 4
+#: A lane stops when its time passes its halt. The counts come last, and then the old counts.
+TIME, OLD_TIME, HALT, COUNTS = range(8, 12)
+#: The rows of `thinned`'s `out`. After these come the triggers as they stand, the low and high end
+#: of each forcing, and the low end of each rate.
+EXCESS, GAP, NEGATIVE, UNSETTLED, HELD = range(5)
+#: The most steps in one call.
 _BURST = 4096
-#: What `bounds` is asked for. A new window is `out[0]` to `out[1]`.
-NEW_WINDOW, SAME_WINDOW, JUMPS = 0, 1, 2
+#: What `moment` is asked for.
+WINDOW, POINT = 0, 1
 
 
 class Arguments(NamedTuple):
@@ -77,6 +82,59 @@ def _fire(
     return steps
 
 
+class _Steps:
+    """Opens a loop of steps in every lane, which `close` ends."""
+
+    def __init__(self, f: Lanes, given: Arguments, classes: int) -> None:
+        builder, self._f, self._given = f.builder, f, given
+        first = [f.load(given.state, row) for row in (TIME, *range(COUNTS, COUNTS + classes))]
+        first += [f.load(given.state, row) for row in range(AHEAD, TIME)]
+        entry, self._body = builder.block, builder.append_basic_block()
+        builder.branch(self._body)
+        builder.position_at_end(self._body)
+        self._phis = []
+        for code in (WORD(0), *(value.code for value in first)):
+            self._phis.append(builder.phi(code.type))
+            self._phis[-1].add_incoming(code, entry)
+        self._old_time, *carried = (Vector(f, phi) for phi in self._phis[1:])
+        self.counts, self._ahead = carried[:classes], Ahead(*carried[classes:])
+
+    def pick(self, total: Vector) -> Vector:
+        return self._ahead.share * total
+
+    def close(
+        self, counts: list[Vector], total: Vector, calm: Vector, drained: Sequence[int]
+    ) -> tuple[ir.Value, Vector]:
+        """Go on until a lane whose bit is in `word` is not `calm`, halts or has a negative count.
+
+        Returns a word with the bits of those lanes, and above bit 32 the steps taken; and the time.
+        """
+        f, builder, state = self._f, self._f.builder, self._given.state
+        time = self._old_time + self._ahead.wait / total
+        calm &= f.less_equal(time, f.load(state, HALT))
+        for i in drained:
+            calm &= f.less_equal(0, counts[i])
+        stopped = builder.and_(f.bits(~calm), self._given.word)
+
+        stream = [f.load(state, STREAM + k, WORD) for k in range(4)]  # registers are scarce
+        ahead = self._ahead.next(f, stream)
+        for row, word in enumerate(stream, STREAM):
+            f.store(state, row, word)
+
+        taken, leave = builder.add(self._phis[0], WORD(1)), builder.append_basic_block()
+        later = (taken, *(value.code for value in (time, *counts, *ahead)))
+        for phi, code in zip(self._phis, later, strict=True):
+            phi.add_incoming(code, self._body)
+        due = builder.or_(stopped, builder.and_(taken, WORD(_BURST)))
+        builder.cbranch(builder.icmp_unsigned("==", due, WORD(0)), self._body, leave)
+        builder.position_at_end(leave)
+        for row, value in enumerate([*ahead, time, self._old_time], AHEAD):
+            f.store(state, row, value)
+        for row, value in enumerate([*counts, *self.counts], COUNTS):
+            f.store(state, row, value)
+        return builder.or_(stopped, builder.shl(taken, WORD(32))), time
+
+
 def direct(
     builder: ir.IRBuilder,
     given: Arguments,
@@ -88,47 +146,75 @@ def direct(
     doubtful: Sequence[int],
     drained: Sequence[int],
 ) -> ir.Value:
-    """Steps of the direct method in every lane, until a lane whose bit is in `word` needs care.
-
-    That is when it passes its next sample time, or a count is negative, or a rate is unusable, for
-    which its time becomes NaN. Returns the bits of those lanes, and above bit 32 the steps taken.
-    """
+    """`_Steps` of the direct method. A lane with an unusable rate stops, with the time NaN."""
     f = Lanes(builder, width)
-    carried = [f.load(given.state, STREAM + k, WORD) for k in range(4)]
-    carried += [f.load(given.state, row) for row in (TIME, *range(COUNTS, COUNTS + classes))]
-    entry, loop, leave = builder.block, builder.append_basic_block(), builder.append_basic_block()
-    builder.branch(loop)
-
-    builder.position_at_end(loop)
-    steps = builder.phi(WORD)
-    old = [Vector(f, builder.phi(value.code.type)) for value in carried]
-    stream, old_time, old_counts = old[:4], old[4], old[5:]
-    wait, share = exponential(f, stream), uniform(stream)
+    steps = _Steps(f, given, classes)
     constants = _Memory(f.broadcast, given.constants)
-    speeds = [f.lift(rate) for rate in rates(f, None, old_counts, constants)]
+    speeds = [f.lift(rate) for rate in rates(f, None, steps.counts, constants)]
     sums = _running_sums(speeds)
-    counts = _fire(f, old_counts, changes, sums, share * sums[-1])
+    counts = _fire(f, steps.counts, changes, sums, steps.pick(sums[-1]))
     checks = [f.less(sums[-1], math.inf), *(f.less_equal(0, speeds[r]) for r in doubtful)]
     usable = functools.reduce(operator.and_, checks)
-    time = old_time + wait / (f.abs(sums[-1]) if doubtful else sums[-1])
-    calm = usable & f.less_equal(time, f.load(given.state, NEXT_SAMPLE))
-    for i in drained:
-        calm &= f.less_equal(0, counts[i])
-    stopped, taken = builder.and_(f.bits(~calm), given.word), builder.add(steps, WORD(1))
-    for phi, first, later in zip(old, carried, [*stream, time, *counts], strict=True):
-        phi.code.add_incoming(first.code, entry)
-        phi.code.add_incoming(later.code, loop)
-    steps.add_incoming(WORD(0), entry)
-    steps.add_incoming(taken, loop)
-    due = builder.or_(stopped, builder.and_(taken, WORD(_BURST)))
-    builder.cbranch(builder.icmp_unsigned("==", due, WORD(0)), loop, leave)
+    answer, time = steps.close(counts, f.abs(sums[-1]) if doubtful else sums[-1], usable, drained)
+    f.store(given.state, TIME, f.where(usable, time, math.nan))
+    return answer
 
-    builder.position_at_end(leave)
-    for row, value in enumerate([*stream, f.where(usable, time, math.nan), old_time]):
-        f.store(given.state, row, value)
-    for row, value in enumerate([*counts, *old_counts], COUNTS):
-        f.store(given.state, row, value)
-    return builder.or_(stopped, builder.shl(taken, WORD(32)))
+
+def thinned(
+    builder: ir.IRBuilder,
+    given: Arguments,
+    rates: Program,
+    triggers: Program,
+    *,
+    width: int,
+    classes: int,
+    changes: Changes,
+    doubtful: Sequence[int],
+    drained: Sequence[int],
+    events: int,
+    forcings: int,
+) -> ir.Value:
+    """`_Steps` in which each reaction fires at the low end of its rate over the lane's window.
+
+    Further candidates arrive at the rate `GAP`, the sum of what the high ends add, which is NaN if
+    there is no bound. One of those stops its lane, with an `EXCESS` that is uniform from 0 to the
+    gap. A lane also stops if low ends are `NEGATIVE`, or a trigger is `UNSETTLED`.
+    """
+    f = Lanes(builder, width)
+    steps, zero = _Steps(f, given, classes), f.lift(0)
+    forced = [
+        Interval(f.load(given.out, row), f.load(given.out, row + 1))
+        for row in range(HELD + events, HELD + events + 2 * forcings, 2)
+    ]
+    arguments = Intervals(f), forced, steps.counts, _Memory(f.broadcast, given.constants)
+
+    lows, gaps, negatives = [], [], []
+    for r, rate in enumerate(rates(*arguments)):
+        low, high = map(f.lift, ends(rate))
+        lows.append(f.where(f.less(0, low), low, 0) if r in doubtful else low)
+        if r in doubtful:
+            negatives.append(lows[-1] - low)
+        if isinstance(rate, Interval):
+            gaps.append(high - lows[-1])
+    gap, negative = (_running_sums(terms or [zero])[-1] for terms in (gaps, negatives))
+    sums = _running_sums(lows or [zero])
+    sure, total = sums[-1], sums[-1] + gap
+    pick = steps.pick(total)
+    counts = _fire(f, steps.counts, changes or [[]], sums, pick)
+
+    settled = f.equal(0, 0)
+    for row, trigger in enumerate(triggers(*arguments), HELD):
+        held = f.less(0, f.load(given.out, row))
+        for end in ends(trigger):
+            settled &= ~(end ^ held)
+    calm = f.less(pick, sure) & f.equal(negative, 0) & settled  # false if the total has no bound
+    answer, _ = steps.close(counts, f.abs(total), calm, drained)
+
+    bounded = f.less(total + negative, math.inf)
+    found = pick - sure, f.where(bounded, gap, math.nan), negative, f.where(settled, 0, 1)
+    for row, value in (*enumerate(found), *enumerate(lows, HELD + events + 2 * forcings)):
+        f.store(given.out, row, value)
+    return answer
 
 
 def _switch(builder: ir.IRBuilder, word: ir.Value, cases: Sequence[Callable[[], None]]) -> ir.Value:
@@ -157,38 +243,32 @@ def single_rate(builder: ir.IRBuilder, given: Arguments, programs: Sequence[Prog
     )
 
 
-def bounds(
+def moment(
     builder: ir.IRBuilder,
     given: Arguments,
     forcings: Program,
     rates: Program,
     triggers: Program,
     jumps: Program,
-    *,
-    results: int,
 ) -> ir.Value:
-    """Bound the rates and then the triggers, or else the jumps, over a window of time.
+    """For one run, with the results from `out[2]` on.
 
-    `out` is pairs of a low and a high end: the window, room for the `results`, and the forcings.
+    `WINDOW`: the low and high end of each forcing, over the times from `out[0]` to `out[1]`.
+    `POINT`: the rates, the triggers and the jumps at the time `out[0]`.
     """
     f = Lanes(builder, 1)
     state, constants = _Memory(f.load, given.state), _Memory(f.load, given.constants)
 
-    def pair(memory: ir.Value, k: int) -> Interval:
-        return Interval(f.load(memory, 2 * k), f.load(memory, 2 * k + 1))
-
-    def write(first: int, programs: Sequence[Program], t: Any) -> None:
-        values = [v for program in programs for v in program(Intervals(f), t, state, constants)]
-        for k, end in enumerate(itertools.chain(*map(ends, values)), 2 * first):
-            number = f.lift(end)
+    def write(values: Iterable[Any]) -> None:
+        for k, number in enumerate(map(f.lift, values), 2):
             f.store(given.out, k, number if number.element == REAL else f.where(number, 1, 0))
 
-    with builder.if_then(builder.icmp_unsigned("==", given.word, WORD(NEW_WINDOW))):
-        write(1 + results, [forcings], pair(given.out, 0))
-    forced = _Memory(lambda memory, k: pair(memory, 1 + results + k), given.out)
-    with builder.if_else(builder.icmp_unsigned("==", given.word, WORD(JUMPS))) as (then, otherwise):
-        with then:
-            write(1, [jumps], forced)
-        with otherwise:
-            write(1, [rates, triggers], forced)
-    return given.word
+    def window() -> None:
+        times = Interval(f.load(given.out, 0), f.load(given.out, 1))
+        write(itertools.chain(*map(ends, forcings(Intervals(f), times, state, constants))))
+
+    def point() -> None:
+        forced = forcings(f, f.load(given.out, 0), state, constants)
+        write([v for part in (rates, triggers, jumps) for v in part(f, forced, state, constants)])
+
+    return _switch(builder, given.word, [window, point])

@@ -1,255 +1,238 @@
 """Rates that depend on time, and events: thinning (Lewis & Shedler, 1979) under interval bounds.
 
-Time is cut into windows. Over each, interval arithmetic bounds every rate and decides every
-trigger, so no step or pulse can be missed, however narrow. Candidates arrive at the upper bounds,
-and one is kept with the probability rate/bound. A window is halved while its bounds are wasteful
-or a trigger may change in it, which finds the time of an event to the last bit.
+Each run cuts time into windows. Over each, interval arithmetic bounds every rate and decides every
+trigger, so no step or pulse can be missed, however narrow. `kernels.thinned` fires the reactions at
+their lower bounds. This module does the rest: the few candidates between the bounds, which need
+the true rates; the events; and the next window.
+
+A window is halved while its bounds are wasteful or a trigger may change in it, which finds the time
+of an event to the last bit. Its span is a power of two and it starts at a multiple of that, so runs
+meet the same windows, and the bounds of the forcings are remembered.
 """
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symepi.codegen.compiled.kernels import Array
-from symepi.simulation.chance.streams import State, open_stream, uniform
 from symepi.simulation.compiling import borrowing, step
+from symepi.simulation.exact import kernels, lanes
 from symepi.simulation.exact.graph import Integers, apply_change, packed_changes
-from symepi.simulation.exact.job import SLICE, Driver, Job, Moment, Status
-from symepi.simulation.exact.kernels import JUMPS, NEW_WINDOW, SAME_WINDOW
-from symepi.simulation.exact.native import call, kernel_address, minus_log
+from symepi.simulation.exact.job import Driver, Job, Moment, Status
+from symepi.simulation.exact.kernels import COUNTS, GAP, HALT, HELD, NEGATIVE, OLD_TIME, TIME
+from symepi.simulation.exact.native import call, kernel_address, lowest_bit
 
-_LOW, _HIGH = 0, 1
-#: The time, the width of the next window, and the time at which the run last made headway.
-_NOW, _SPAN, _MARK = range(3)
-#: The run; its samples, its reactions, and its steps since the last headway; and who is at fault.
-_RUN, _FILLED, _FIRED, _IDLE, _CULPRIT = range(5)
-#: A window may waste this share of its candidates; or any share, if that is about one candidate.
-_WASTE = 0.05
+#: For each lane: the end and the span of its window; the time at which it last made headway, and
+#: its steps without a reaction since; and the last of those.
+_END, _SPAN, _MARK, _IDLE, _LAST_IDLE = range(5)
+#: The candidates between the bounds in a window, above which it is halved. One of them costs about
+#: as much as a new window. Doubling it gives four times as many.
+_WASTE = 1.5
 #: A lower bound below 0 is looked into unless it amounts to less than this many events.
 _NEGATIVE = 1e-4
 #: A run is stuck after this many steps without a reaction, within this share of its time.
 _PATIENCE, _HEADWAY = 1_000_000, 1e-6
-#: The narrowest window, as a share of the time so far, and at t = 0 of the whole time.
-_LAST_BIT, _NARROWEST = 2.0**-52, 2.0**-100
+#: The narrowest window, as a share of the time so far; at t = 0, of the whole time; and at all.
+_LAST_BIT, _NARROWEST, _TINY = 2.0**-52, 2.0**-100, 2.0**-1070
+#: The most windows that are remembered, a power of two; and the most numbers for them.
+_WINDOWS, _NUMBERS = 2**14, 2**18
 
 
-class _Plan(NamedTuple):
-    """What all runs share."""
+class _Care(NamedTuple):
+    """What seeing to a lane takes, beside its batch."""
 
     kernel: int
-    reactions: int
     constants: Array
-    start: Array
-    held_at_start: Array
+    until: float
+    widest: float
+    classes: int
+    reactions: int
     changes: Integers
-    #: For each jump: its event, its place in the state, and whether that is a count.
+    #: For each jump, its event and its place in the state.
     targets: Integers
-    times: Array
-    seed: int
-
-
-class _Run(NamedTuple):
-    state: Array
-    clock: Array
-    tally: Integers
-    stream: State
-    #: The kernel's `out` for the window, and for one moment: times, then rates, then triggers.
-    window: Array
+    held_at_start: Array
+    #: With a column for each lane: the `out` of `kernels.thinned`, and the rows above.
+    bounds: Array
+    clocks: Array
+    #: The `state` of `kernels.moment`; its `out` for a point; and one for each remembered window.
+    counts: Array
     point: Array
-    #: The running sums of the upper bounds.
-    sums: Array
-    #: For each event, 1 if its trigger holds; and whether it has just turned true.
-    held: Array
-    rising: NDArray[np.bool_]
+    windows: Array
 
 
 @step
-def _begin(plan: _Plan, run: _Run, number: int) -> None:
-    open_stream(plan.seed, number, run.stream)
-    for i in range(len(run.state)):
-        run.state[i] = plan.start[i]
-    for e in range(len(run.held)):
-        run.held[e] = plan.held_at_start[e]
-    run.clock[_NOW], run.clock[_SPAN], run.clock[_MARK] = 0.0, plan.times[-1], 0.0
-    run.tally[_FILLED], run.tally[_FIRED], run.tally[_IDLE], run.window[0, _HIGH] = 0, 0, 0, 0.0
+def _open(care: _Care, lane: int, now: float, span: float) -> None:
+    """Give a lane the window of this span that holds `now`."""
+    while now + span == now:
+        span *= 2
+    number = np.floor(now / span)
+    start, end = number * span, min((number + 1) * span, care.until)
+    slot = int(min(number + 2 * care.widest / span, 2.0**62))  # its place in a binary heap
+    window = care.windows[slot & (len(care.windows) - 1)]
+    if window[0] != start or window[1] != end:
+        window[0], window[1] = start, end
+        call(care.kernel, care.counts, care.constants, window, kernels.WINDOW)
+    for k in range(len(window) - 2):
+        care.bounds[HELD + len(care.held_at_start) + k, lane] = window[2 + k]
+    care.clocks[_END, lane], care.clocks[_SPAN, lane] = end, span
 
 
 @step
-def _survey(plan: _Plan, run: _Run) -> tuple[float, float, float]:
-    """Bound the rates, in a new window if need be. Sums the high, low and negative low ends."""
-    now, until, window, request = run.clock[_NOW], plan.times[-1], run.window, SAME_WINDOW
-    if now >= window[0, _HIGH]:
-        end = now + max(run.clock[_SPAN], now * _LAST_BIT, until * _NARROWEST)
-        window[0, _LOW], window[0, _HIGH], request = now, min(end, until), NEW_WINDOW
-    call(plan.kernel, run.state, plan.constants, window, request)
-    high = low = negative = 0.0
-    for r in range(plan.reactions):
-        high += abs(window[1 + r, _HIGH])
-        low += window[1 + r, _LOW]
-        negative -= min(window[1 + r, _LOW], 0.0)
-        run.sums[r] = high
-    return high, low, negative
-
-
-@step
-def _triggers_stay(plan: _Plan, run: _Run) -> bool:
-    stay = True
-    for e in range(len(run.held)):
-        row = 1 + plan.reactions + e
-        stay &= run.window[row, _LOW] == run.held[e] and run.window[row, _HIGH] == run.held[e]
-    return stay
-
-
-@step
-def _evaluate(plan: _Plan, run: _Run) -> None:
-    run.point[0, _LOW] = run.point[0, _HIGH] = run.clock[_NOW]
-    call(plan.kernel, run.state, plan.constants, run.point, NEW_WINDOW)
-
-
-@step
-def _triggers_rise(plan: _Plan, run: _Run) -> bool:
-    """At the moment that was evaluated."""
-    any_rises = False
-    for e in range(len(run.held)):
-        holds = run.point[1 + plan.reactions + e, _LOW]
-        run.rising[e], run.held[e] = holds > run.held[e], holds
-        any_rises |= run.rising[e]
-    return any_rises
-
-
-@step
-def _rates_usable(plan: _Plan, run: _Run) -> bool:
-    """At the moment that was evaluated."""
-    usable = True
-    for r in range(plan.reactions):
-        usable &= 0 <= run.point[1 + r, _LOW] < np.inf
-    return usable
-
-
-@step
-def _jump(plan: _Plan, run: _Run) -> bool:
-    """Let the rising events happen at once. False if that gives something an improper value."""
-    call(plan.kernel, run.state, plan.constants, run.point, JUMPS)
-    for k in range(len(plan.targets)):
-        event, place, counted = plan.targets[k, 0], plan.targets[k, 1], plan.targets[k, 2]
-        value = np.floor(run.point[1 + k, _LOW] + 0.5) if counted else run.point[1 + k, _LOW]
-        if run.rising[event]:
-            if not (0 <= value <= 2.0**53 if counted else abs(value) < np.inf):
-                run.tally[_CULPRIT] = k
-                return False
-            run.state[place] = value
+def _evaluate(care: _Care, time: float) -> bool:
+    """The `point` at this time and the `counts`. False if a rate is unusable."""
+    care.point[0] = time
+    call(care.kernel, care.counts, care.constants, care.point, kernels.POINT)
+    for r in range(care.reactions):  # noqa: SIM110 (numba has no generators)
+        if not 0 <= care.point[2 + r] < np.inf:
+            return False
     return True
 
 
 @step
-def _record(plan: _Plan, run: _Run, paths: Array, before: float) -> None:
-    tally = run.tally
-    while tally[_FILLED] < len(plan.times) and plan.times[tally[_FILLED]] < before:
-        for i in range(len(run.state)):
-            paths[tally[_RUN], tally[_FILLED], i] = run.state[i]
-        tally[_FILLED] += 1
+def _turn_triggers(care: _Care, lane: int) -> tuple[bool, int]:
+    """Let the rising events happen at once. Whether a trigger turned; an improper jump, or -1."""
+    point, triggers, events = care.point, 2 + care.reactions, len(care.held_at_start)
+    for k in range(len(care.targets)):
+        event, place = care.targets[k, 0], care.targets[k, 1]
+        if point[triggers + event] > care.bounds[HELD + event, lane]:
+            value, counted = point[triggers + events + k], place < care.classes
+            care.counts[place] = value = np.floor(value + 0.5) if counted else value
+            if not (0 <= value <= 2.0**53 if counted else abs(value) < np.inf):
+                return True, k
+    turned = False
+    for event in range(events):
+        turned |= care.bounds[HELD + event, lane] != point[triggers + event]
+        care.bounds[HELD + event, lane] = point[triggers + event]
+    return turned, -1
 
 
 @step
-def _try_candidate(plan: _Plan, run: _Run, high: float) -> Status:
-    pick, r = uniform(run.stream) * high, 0
-    for k in range(plan.reactions - 1):
-        r += run.sums[k] <= pick
-    depth = run.sums[r] - pick  # uniform, above 0 and up to the reaction's bound
-    if depth > run.window[1 + r, _LOW]:  # under the lower bound it is kept, whatever the rate
-        _evaluate(plan, run)
-        if not _rates_usable(plan, run):
-            return Status.BAD_RATE
-        if depth > run.point[1 + r, _LOW]:
-            return Status.PAUSED
-    run.tally[_FIRED], run.tally[_IDLE], run.tally[_CULPRIT] = run.tally[_FIRED] + 1, 0, r
-    return Status.PAUSED if apply_change(plan.changes, r, run.state) else Status.EMPTY_SOURCE
+def _settle(care: _Care, state: Array, lane: int) -> tuple[Status, int, bool, float]:
+    """Correct a step that the kernel could not decide, from the old counts and into `counts`.
+
+    Returns the status, a jump at fault, whether a reaction fired, and a new window's span or 0.
+    Draws are dropped only for what was known before them, and at the end of a window, where a
+    waiting time has no memory. So the choice of windows cannot bias a run.
+    """
+    bounds, now, time = care.bounds, state[OLD_TIME, lane], state[TIME, lane]
+    end, span = care.clocks[_END, lane], care.clocks[_SPAN, lane]
+    gap, negative = bounds[GAP, lane], bounds[NEGATIVE, lane]
+    divisible = span > max(now * _LAST_BIT, care.widest * _NARROWEST, _TINY) and now < care.until
+    unsettled = gap != gap or bounds[kernels.UNSETTLED, lane] > 0
+    if unsettled or negative > 0:
+        usable, state[TIME, lane] = _evaluate(care, now), now
+        turned, culprit = _turn_triggers(care, lane)
+        if turned:
+            return Status.PAUSED if culprit < 0 else Status.BAD_JUMP, culprit, False, 0.0
+        if not usable:
+            return Status.BAD_RATE, -1, False, 0.0
+        if (unsettled or negative * (end - now) > _NEGATIVE) and divisible:
+            return Status.PAUSED, -1, False, span / 2
+
+    if gap != gap or not time <= end or now == care.until:
+        state[TIME, lane] = end if now < care.until else np.inf
+        waste = (gap + negative / _NEGATIVE) * span
+        while (
+            waste < _WASTE / 4 and span < care.widest and np.floor(end / span / 2) * 2 * span == end
+        ):
+            span, waste = 2 * span, 4 * waste
+        return Status.PAUSED, -1, False, span
+
+    state[TIME, lane], excess = time, bounds[kernels.EXCESS, lane]
+    if excess < 0:
+        for i in range(len(care.counts)):
+            care.counts[i] = state[COUNTS + i, lane]
+        return Status.PAUSED, -1, True, 0.0
+    if not _evaluate(care, time):
+        state[OLD_TIME, lane] = time
+        return Status.BAD_RATE, -1, False, 0.0
+    for r in range(care.reactions):  # each takes of the gap what its rate has above its low end
+        excess -= care.point[2 + r] - bounds[len(bounds) - care.reactions + r, lane]
+        if excess < 0:
+            apply_change(care.changes, r, care.counts)
+            break
+    return Status.PAUSED, -1, excess < 0, span / 2 if gap * span > _WASTE and divisible else 0.0
 
 
 @step
-def _stuck(plan: _Plan, run: _Run) -> bool:
-    run.tally[_IDLE] += 1
-    if run.clock[_NOW] > run.clock[_MARK] + _HEADWAY * plan.times[-1]:
-        run.clock[_MARK], run.tally[_IDLE] = run.clock[_NOW], 0
-    return run.tally[_IDLE] > _PATIENCE
-
-
-@step
-def _step(plan: _Plan, run: _Run, paths: Array) -> Status:
-    """One event, or one halving of the window, or one candidate, or the rest of the window."""
-    high, low, negative = _survey(plan, run)
-    now, end, until = run.clock[_NOW], run.window[0, _HIGH], plan.times[-1]
-    bounded = high - low < np.inf
-    if negative > 0 or not (bounded and _triggers_stay(plan, run)):
-        _evaluate(plan, run)
-        if _triggers_rise(plan, run):
-            return Status.PAUSED if _jump(plan, run) else Status.BAD_JUMP
-        if not _rates_usable(plan, run):
-            return Status.BAD_RATE
-    if now == until:
-        _record(plan, run, paths, np.inf)
-        return Status.DONE
-
-    width = end - now
-    wasteful = (high - low) * width > 1 and high - low > _WASTE * high
-    doubtful = negative * width > _NEGATIVE or not (bounded and _triggers_stay(plan, run))
-    if (wasteful or doubtful) and width > 2 * max(now * _LAST_BIT, until * _NARROWEST):
-        run.clock[_SPAN], run.window[0, _HIGH] = width / 2, now
-        return Status.PAUSED
-
-    arrival = now + minus_log(uniform(run.stream)) / high if bounded else np.inf
-    run.clock[_NOW] = min(arrival, end)
-    _record(plan, run, paths, run.clock[_NOW])
-    if arrival < end:
-        return _try_candidate(plan, run, high)
-    run.clock[_SPAN] = 2 * (end - run.window[0, _LOW])
-    return Status.PAUSED
+def _stuck(clocks: Array, lane: int, steps: int, now: float, until: float) -> bool:
+    """After a step without a reaction."""
+    if steps > clocks[_LAST_IDLE, lane] + 1 or now > clocks[_MARK, lane] + _HEADWAY * until:
+        clocks[_MARK, lane], clocks[_IDLE, lane] = now, 0
+    clocks[_IDLE, lane], clocks[_LAST_IDLE, lane] = clocks[_IDLE, lane] + 1, steps
+    return clocks[_IDLE, lane] > _PATIENCE
 
 
 @borrowing
-def _advance(plan: _Plan, run: _Run, first: int, paths: Array, steps: int) -> Status:
-    for _ in range(steps):
-        if run.tally[_FILLED] == len(plan.times):
-            run.tally[_RUN] += 1
-            if run.tally[_RUN] == len(paths):
-                return Status.DONE
-            _begin(plan, run, first + run.tally[_RUN])
-        status = Status.STUCK if _stuck(plan, run) else _step(plan, run, paths)
-        if status != Status.PAUSED and status != Status.DONE:
-            return status
-    return Status.PAUSED
+def _advance(care: _Care, batch: lanes.Batch, last_step: int) -> tuple[Status, int, int]:
+    state, counts, clocks, tally = batch.state, care.counts, care.clocks, batch.tally
+    while tally[lanes.STEPS] < last_step:
+        lane = lanes.begin(batch)
+        if lane >= 0:
+            for event in range(len(care.held_at_start)):
+                care.bounds[HELD + event, lane] = care.held_at_start[event]
+            clocks[_MARK, lane] = -np.inf
+            _open(care, lane, 0.0, care.widest)
+            continue
+        if tally[lanes.BUSY] == 0:
+            return Status.DONE, 0, -1
+        stopped = lanes.take_steps(batch, care.bounds)
+        while stopped:
+            lane = lowest_bit(stopped)
+            stopped &= stopped - 1
+            for i in range(len(counts)):
+                counts[i] = state[COUNTS + len(counts) + i, lane]
+            status, culprit, fired, span = _settle(care, state, lane)
+            if status != Status.PAUSED:
+                return status, lane, culprit
+            for i in range(len(counts)):
+                state[COUNTS + i, lane] = counts[i]
+            if not lanes.record(batch, lane):
+                continue
+            if fired and lanes.overdrawn(state, lane, care.classes):
+                return Status.EMPTY_SOURCE, lane, -1
+            if not fired and _stuck(
+                clocks, lane, tally[lanes.STEPS], state[TIME, lane], care.until
+            ):
+                return Status.STUCK, lane, -1
+            if span:
+                _open(care, lane, state[TIME, lane], span)
+            state[HALT, lane] = min(state[HALT, lane], clocks[_END, lane])
+    return Status.PAUSED, 0, -1
 
 
-def driver(job: Job) -> Driver:
-    network, setup, events = job.network, job.setup, job.setup.model.events
-    reactions, classes = len(network.changes), len(setup.model.classes)
-    results = max(reactions + len(events), len(network.targets))
-    programs = ("forcings", "rates", "triggers", "jumps")
-    plan = _Plan(
-        kernel_address(network.source, "bounds", *programs, results=results),
-        reactions,
+def driver(job: Job, width: int) -> Driver:
+    network, model, until = job.network, job.setup.model, job.setup.times[-1]
+    events, reactions, forcings = len(model.events), len(model.reactions), network.forcing_count
+    options = lanes.kernel_options(job, width) | {"events": events, "forcings": forcings}
+    thinned = kernel_address(network.source, "thinned", "rates", "triggers", **options)
+    shared = (
+        kernel_address(network.source, "moment", "forcings", "rates", "triggers", "jumps"),
         job.constants,
-        job.start,
-        np.array([not event.fires_at_start for event in events], float),
+        until,
+        math.ldexp(0.5, math.frexp(until)[1]),
+        len(model.classes),
+        reactions,
         packed_changes(job),
-        np.array([(e, i, i < classes) for e, i in network.targets], np.int64).reshape(-1, 3),
-        setup.times,
-        setup.seed,
+        np.array(network.targets, np.int64).reshape(-1, 2),
+        np.array([not event.fires_at_start for event in model.events], float),
     )
-    stride = SLICE // (5 * job.step_cost) + 1
+    remembered = min(_WINDOWS, 1 << (_NUMBERS // (2 + 2 * forcings)).bit_length())
 
     def drive(first: int, paths: Array) -> Iterator[Moment]:
-        window, point = np.zeros((2, 1 + results + network.forcing_count, 2))
-        tally = np.array([-1, len(setup.times), 0, 0, 0], np.int64)  # as if a run had just ended
-        run = _Run(
-            job.start.copy(), np.zeros(3), tally, np.zeros(4, np.uint64), window, point,
-            np.zeros(reactions), np.zeros(len(events)), np.zeros(len(events), bool),
-        )  # fmt: skip
-        while status := _advance(plan, run, first, paths, stride):
-            yield Moment(status, run.clock[_NOW], run.state.copy(), tally[_FIRED], tally[_CULPRIT])
+        care = _Care(
+            *shared,
+            lanes.aligned(HELD + events + 2 * forcings + reactions, width),
+            np.zeros((5, width)),
+            job.start.copy(),
+            np.zeros(2 + reactions + events + len(network.targets)),
+            np.zeros((remembered, 2 + 2 * forcings)),
+        )
+        return lanes.moments(job, thinned, width, functools.partial(_advance, care), first, paths)
 
     return drive

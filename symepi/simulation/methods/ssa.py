@@ -28,6 +28,8 @@ class Simulator:
 
     def __init__(self, setup: Setup, path: str | None = None) -> None:
         self._job, self._path = Job.of(setup), path
+        #: Whether the lanes thin. The path "timed" makes them, whatever the model.
+        self._timed = setup.model.changes_in_time or not setup.model.reactions or path == "timed"
         self._watch, self._lanes = Watch(self._job), register_lanes()
         self._driver = functools.cache(self._compile)
         #: The ensemble hands out runs in multiples of this.
@@ -36,9 +38,7 @@ class Simulator:
     def path(self, runs: int) -> str:
         """The quickest path for a batch of so many runs, by a count of operations."""
         job, model = self._job, self._job.setup.model
-        if model.changes_in_time or not model.reactions:
-            return "timed"
-        if self._path:
+        if self._path in ("lanes", "scalar") or (self._path and not self._timed):
             return self._path
         if job.setup.runs >= 4 * self._lanes:
             runs = self._lanes  # a short last batch is not worth compiling another kernel
@@ -46,16 +46,15 @@ class Simulator:
             "scalar": job.step_cost / min(runs, _NARROW),
             "lanes": _WIDE_STEP * job.step_cost / min(runs, self._lanes),
         }
-        if len(model.reactions) >= _FEWEST_FOR_GRAPH:
+        if len(model.reactions) >= _FEWEST_FOR_GRAPH and not self._timed:
             costs["graph"] = graph.step_cost(job)
         return min(costs, key=costs.__getitem__)
 
     def _compile(self, path: str) -> Driver:
-        if path == "timed":
-            return timed.driver(self._job)
         if path == "graph":
             return graph.driver(self._job)
-        return direct.driver(self._job, self._lanes if path == "lanes" else _NARROW)
+        driver = timed.driver if self._timed else direct.driver
+        return driver(self._job, self._lanes if path == "lanes" else _NARROW)
 
     def __call__(self, first: int, count: int) -> Array:
         setup, state = self._job.setup, self._job.network.state

@@ -71,7 +71,7 @@ def test_a_run_is_the_same_on_every_path_and_at_every_width(model, numbers):
     for path in ("scalar", "graph"):
         assert (runs_by(path, model, until=5, points=11, runs=37, **numbers) == expected).all()
     job = Job.of(Request(5, 11, seed=1).setup(symepi.load(model, **numbers)))
-    for width in (1, 4):
+    for width in (1, 4, 8):
         paths = np.empty_like(expected[30:])
         list(direct.driver(job, width)(30, paths))
         assert (paths == expected[30:]).all()
@@ -91,7 +91,8 @@ def test_the_path_is_chosen_by_the_work():
     assert chosen(ring(1), 1) == "scalar"
     assert chosen(ring(1), 1000) == "lanes"
     assert chosen(ring(60), 1) == "graph"
-    assert chosen("-> X @ t", 1000) == "timed"
+    assert chosen("-> X @ t", 1000) == "lanes"
+    assert chosen(ring(60) + "; -> X @ t", 1) == "scalar"
 
 
 def test_the_logarithm_is_right_to_the_last_bits():
