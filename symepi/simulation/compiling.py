@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from symepi.codegen.compiled.loops import Loop
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": True}
+#: The bytes that a processor fetches together: two lines of its cache.
+_LINE = 128
 
 
 @functools.cache
@@ -48,3 +53,15 @@ def intrinsic(result: type, *arguments: type) -> Callable[[Callable[..., Any]], 
     The types are `int`, `float` and `np.ndarray`. An array arrives as a pointer to its data.
     """
     return lambda emit: compiled(emit, _nrt=False, forceinline=True, emits=(result, *arguments))
+
+
+def apart(shape: int | tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """Zeros on cache lines of their own, for a small array to which a loop keeps writing.
+
+    numpy deals out small blocks from one pool, so those of two threads would lie side by side,
+    and the cores would take the line from each other at every write.
+    """
+    size = math.prod(shape if isinstance(shape, tuple) else (shape,)) * np.dtype(dtype).itemsize
+    room = np.zeros(size + 2 * _LINE, np.uint8)
+    skip = -room.ctypes.data % _LINE
+    return room[skip : skip + size].view(dtype).reshape(shape)

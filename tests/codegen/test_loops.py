@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from symepi.codegen.compiled import loops
-from symepi.simulation.compiling import borrowing, compiled, step
+from symepi.simulation.compiling import apart, borrowing, compiled, step
 
 RECORD = np.dtype([("weight", np.float64), ("tag", np.uint8)])
 
@@ -165,3 +165,12 @@ def test_a_cached_loop_finds_the_helpers_of_numba(tmp_path):
 def test_without_a_part_of_numba(tmp_path, removal, native):
     code = f"{removal}\nx = np.ones(1)\ndouble(x)\nprint(*x, is_native(double))"
     assert run(tmp_path, code) == ["2.0", str(native), "True"]
+
+
+def test_arrays_set_apart_share_no_cache_line():
+    arrays = [apart(shape, np.int32) for shape in (1, 0, (3, 11), 32, 1)]
+    assert [array.shape for array in arrays] == [(1,), (0,), (3, 11), (32,), (1,)]
+    for array in filter(len, arrays):
+        end = -(-(array.ctypes.data + array.nbytes) // 128) * 128
+        assert array.ctypes.data % 128 == 0 and not array.any()
+        assert end <= array.base.ctypes.data + array.base.nbytes

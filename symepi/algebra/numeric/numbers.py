@@ -135,6 +135,9 @@ def evaluate(expr: sp.Expr, point: Point, digits: int = 15) -> Number:
     A value that keeps shrinking as the precision rises is returned as exactly zero.
     """
     previous, precision = None, digits + 15
+    if expr.is_Rational:
+        with mp.workdps(2 * precision):
+            return mp.mpf(expr.p) / expr.q
     for _ in range(5):
         with mp.workdps(precision):
             try:

@@ -83,7 +83,7 @@ def load_kernel(source: str, name: str) -> Any:
     kernel = getattr(load_module(source), name)
     if is_jitted(kernel) and not isinstance(kernel, _Portable):  # none is under NUMBA_DISABLE_JIT
         if hasattr(kernel, "_compile_for_args"):
-            kernel.__class__ = _hooked(type(kernel))
+            kernel.__class__ = _hooked(kernel.__class__)
         else:
             kernel = _Wrapped(kernel)
     kernel.source = source

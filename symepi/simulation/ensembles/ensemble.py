@@ -73,7 +73,8 @@ class Pace:
         grain = min(grain, -(-self._runs // workers))
         room = (_MOST_NUMBERS if self.remote else _FEW_NUMBERS) // numbers
         grains = min(self._wanted, room, self._left // (2 * workers)) // grain
-        count = min(max(1, grains) * grain, max(1, _MOST_NUMBERS // numbers), most)
+        grains = 1 << (max(1, grains).bit_length() - 1)  # so that it has few subtrees to merge
+        count = min(grains * grain, max(1, _MOST_NUMBERS // numbers), most)
         self._left -= count
         return count
 

@@ -13,6 +13,7 @@ from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.model.local import LocalRules
+from symepi.simulation.compiling import apart
 from symepi.simulation.lattice.space import UNDRAWN, WEIGHTED_SLOTS, Bytes, Integers, Space
 
 _MOST_RATE = 1e100
@@ -139,16 +140,16 @@ def world_of(tables: Tables, space: Space, cells: Bytes, *, spreading: bool = Fa
     room = np.repeat(np.array(space.band_sizes, np.int64), tables.lists)
     return World(
         state=cells.copy(),
-        counts=np.zeros(len(tables.list_of), np.int64),
+        counts=apart(len(tables.list_of), np.int64),
         members=np.empty(room.sum(), np.uint32),
         base=np.cumsum(room) - room,
-        size=np.zeros(len(room), np.int64),
+        size=apart(len(room), np.int64),
         place=np.empty(space.cells if tables.tracked else 0, np.uint32),
-        ladder=np.zeros(len(tables.channels) + 1),
-        stream=np.empty(4, np.uint64),
+        ladder=apart(len(tables.channels) + 1),
+        stream=apart(4, np.uint64),
         drawn=np.empty(space.sites if spreading else 0, np.uint32),
-        tally=np.zeros(4, np.int64),
-        room=np.zeros(len(room), np.int64),
-        picks=np.empty(_AHEAD),
-        ahead=np.empty((3, _AHEAD), np.int64),
+        tally=apart(4, np.int64),
+        room=apart(len(room), np.int64),
+        picks=apart(_AHEAD),
+        ahead=apart((3, _AHEAD), np.int64),
     )
