@@ -141,7 +141,7 @@ def gillespy2_solver(case: Case) -> Work:
     return lambda: solver.run(number_of_trajectories=case.runs, seed=1)
 
 
-def roadrunner_solver(case: Case) -> Work:
+def roadrunner_solver(case: Case, integrator: str = "gillespie") -> Work:
     import antimony
     import roadrunner
 
@@ -150,8 +150,10 @@ def roadrunner_solver(case: Case) -> Work:
         "\n".join(lines + [f"{r}; {_formula(r)}" for r in case.model.reactions])
     )
     peer = roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
-    peer.setIntegrator("gillespie")
-    peer.integrator.variable_step_size, peer.integrator.seed = False, 1
+    peer.setIntegrator(integrator)
+    peer.integrator.variable_step_size = False
+    if integrator == "gillespie":
+        peer.integrator.seed = 1
 
     def work() -> None:
         for _ in range(case.runs):

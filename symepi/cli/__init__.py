@@ -7,15 +7,18 @@ import gc
 import io
 import os
 import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from symepi import __version__
-from symepi._support import modules
+from symepi._support import module_names, modules
 from symepi.cli.common import examples, warn
 from symepi.errors import SymepiError
 from symepi.files.inputs import announcing
+
+_COMMANDS = "symepi.cli.commands"
 
 
 def _show_version(asked: bool) -> None:
@@ -36,7 +39,8 @@ def _options(
     """
 
 
-def build() -> typer.Typer:
+def build(only: str = "") -> typer.Typer:
+    """With every command; or, if `only` names one, with that alone, which is quicker."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -50,7 +54,8 @@ def build() -> typer.Typer:
         ),
     )
     app.callback()(_options)
-    for module in modules("symepi.cli.commands"):
+    is_command = only in module_names(_COMMANDS)
+    for module in [import_module(f"{_COMMANDS}.{only}")] if is_command else modules(_COMMANDS):
         name = module.__name__.rpartition(".")[2]
         app.command(name, epilog=examples(*module.EXAMPLES))(module.command)
     return app
@@ -63,7 +68,8 @@ def _protect(arguments: list[str]) -> list[str]:
 
 def _tune_process() -> None:
     """Algebra makes many small objects that live long, and collecting garbage finds few dead."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(400_000)  # the imports make fewer, so that a short command collects none
+    gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
     atexit.register(gc.freeze)
     os.environ.setdefault("SYMPY_CACHE_SIZE", "10000")
 
@@ -83,9 +89,10 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    given = _protect(sys.argv[1:] if arguments is None else arguments)
     try:
         with announcing(warn):
-            build()(_protect(sys.argv[1:] if arguments is None else arguments), prog_name="symepi")
+            build(*given[:1])(given, prog_name="symepi")
     except SymepiError as error:
         warn(str(error))
         sys.exit(2)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from symepi.errors import InputError, Place
 from symepi.formats import limits
-from symepi.formats.sbml import read_sbml
 from symepi.formats.text import require_extra
 from symepi.model import Model
 
@@ -42,6 +41,8 @@ def read_antimony(text: str, source: str) -> Model:
     if found := _IMPORT.search(text):
         place = Place(source, text.count("\n", 0, found.start()) + 1)
         raise InputError("an import is not supported", "Paste that file into this one.", place)
+    from symepi.formats.sbml import read_sbml
+
     model = read_sbml(_to_sbml(text, source), source, converted=True)
     return replace(model, name=Path(source).stem) if model.name == "__main" else model
 

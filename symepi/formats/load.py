@@ -13,7 +13,6 @@ from symepi.algebra.budget import TooHard, within
 from symepi.errors import InputError, Place, suggest
 from symepi.files.inputs import recording
 from symepi.formats import antimony, limits
-from symepi.formats.askem import read_askem
 from symepi.formats.expressions import TYPOGRAPHY
 from symepi.formats.model_file import (
     read_amount,
@@ -23,7 +22,6 @@ from symepi.formats.model_file import (
     read_state,
 )
 from symepi.formats.reactions import ARROW, parse_reactions
-from symepi.formats.sbml import read_sbml
 from symepi.formats.scripts import kinds
 from symepi.formats.text import clean, read_text
 from symepi.formats.toml import TomlFile
@@ -143,8 +141,12 @@ def _read_file(path: Path) -> Model:
     text = read_text(path, limits.MARKUP_BYTES, lossy=suffix in (".tex", *kinds.SUFFIXES))
     opening = "" if suffix in kinds.SUFFIXES else text.lstrip()[:1]
     if opening == "<" or suffix in (".xml", ".sbml"):
+        from symepi.formats.sbml import read_sbml
+
         return read_sbml(text, source)
     if opening == "{" and suffix != ".tex" or suffix == ".json":
+        from symepi.formats.askem import read_askem
+
         return read_askem(text, source)
     if len(text) > limits.FILE_BYTES:
         cause = f"it is over the limit of {limits.FILE_BYTES:,} bytes"

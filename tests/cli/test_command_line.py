@@ -99,3 +99,15 @@ def test_the_hash_seed_changes_nothing(tmp_path):
         )
     for name in ("report.tex", "report.html", "figures/flow.pdf"):
         assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", ["--method ssa", "--lattice square --side 30"])
+def test_a_warm_simulation_imports_neither_numba_nor_scipy(options):
+    watch = WATCH.replace('"matplotlib"', '"matplotlib", "scipy"')
+    command = f"simulate sirs --set a=1,b=3,c=1 --until 1 --runs 3 --summary {options}".split()
+    for _ in range(2):
+        run = subprocess.run(
+            [sys.executable, "-c", watch, *command], capture_output=True, text=True
+        )
+    assert run.stdout.splitlines()[-1] == "LOADED", run.stderr

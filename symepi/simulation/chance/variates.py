@@ -4,8 +4,17 @@ from __future__ import annotations
 
 import math
 
+from llvmlite import ir
+
 from symepi.simulation.chance.streams import State, uniform
-from symepi.simulation.compiling import borrowing
+from symepi.simulation.compiling import borrowing, intrinsic
+
+
+@intrinsic(float, float)
+def _log_gamma(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
+    """The C library's. `math.lgamma` is a helper of numba's, which would have to be imported."""
+    kind = ir.FunctionType(x.type, [x.type])
+    return builder.call(builder.module.declare_intrinsic("lgamma", fnty=kind), [x])
 
 
 @borrowing
@@ -26,7 +35,7 @@ def poisson(stream: State, mean: float) -> int:
             return count
         height = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
         if count >= 0 and math.log(height) <= (
-            count * math.log(mean) - mean - math.lgamma(count + 1.0)
+            count * math.log(mean) - mean - _log_gamma(count + 1.0)
         ):
             return count
 
