@@ -105,3 +105,11 @@ def test_a_pole_is_no_crossing():
 def test_lambert_w_at_its_branch_point():
     expr = sp.LambertW(-x * sp.exp(-x))
     assert evaluate(expr, {x: 1}) == -1 and in_floats([expr], [x])([1.0]) == [-1]
+
+
+@pytest.mark.parametrize("last", [sp.Symbol("a2"), sp.Dummy("b"), sp.sqrt(3)])
+def test_an_expanded_polynomial_has_the_very_form_that_sympy_gives_it(last):
+    a, b, z = sp.symbols("a10 b Z")
+    expr = (a - 2 * b**2 + z * last / 3 + 1) ** 4 - a * z
+    field = Field([expr])
+    assert field.expanded(field.of(expr).num) == sp.expand(expr)

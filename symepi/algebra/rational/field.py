@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cmp_to_key
 from typing import Any
 
 import flint
@@ -217,8 +218,17 @@ class Field:
         """A polynomial as a sympy sum of monomials."""
         used = self.used(poly)
         spend(6 * len(poly) * min(len(used), int(poly.total_degree()) + 1))
+        terms = [(rational(c), [(i, int(n[i])) for i in used if n[i]]) for n, c in poly.terms()]
+        distinct = {pair for _, pairs in terms for pair in pairs}
+        powers = {(i, n): self.generators[i] ** n for i, n in distinct}
+        if not all(self.generators[i].is_Symbol for i in used):
+            return sp.Add(*(sp.Mul(c, *map(powers.get, pairs)) for c, pairs in terms))
+        # Powers of distinct symbols cannot merge, so they need only be put in sympy's order.
+        ordered = sorted(powers, key=cmp_to_key(lambda a, b: powers[a].compare(powers[b])))
+        rank = {pair: k for k, pair in enumerate(ordered)}
 
-        def monomial(powers: tuple[int, ...]) -> list[sp.Expr]:
-            return [self.generators[i] ** int(powers[i]) for i in used if powers[i]]
+        def monomial(c: sp.Rational, pairs: list[tuple[int, int]]) -> sp.Expr:
+            parts = map(powers.get, sorted(pairs, key=rank.__getitem__))
+            return sp.Mul(*[c] * (c != 1), *parts, evaluate=False)
 
-        return sp.Add(*(sp.Mul(rational(c), *monomial(powers)) for powers, c in poly.terms()))
+        return sp.Add(*(monomial(*term) for term in terms))
