@@ -16,6 +16,7 @@ from symepi.codegen.compiled.loops import Loop
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": True}
+_COMPILERS = ("entries", "loops", "machine_code")
 #: The bytes that a processor fetches together: two lines of its cache.
 _LINE = 128
 
@@ -28,13 +29,14 @@ def source_digest() -> str:
         [here / "compiling.py", here.parent / "algebra" / "functions.py"],
         ("chance", "exact", "lattice", "ode"),
     )
+    files += [here.parent / "codegen" / "compiled" / f"{name}.py" for name in _COMPILERS]
     files += sorted(file for name in folders for file in (here / name).rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
 def compiled(function: F, **options: Any) -> F:
     """A loop that Python calls. It releases the GIL, and its machine code is cached."""
-    return cast(F, Loop(function, source_digest, **(_OPTIONS | options)))
+    return cast(F, Loop(function, source_digest(), **(_OPTIONS | options)))
 
 
 def borrowing(function: F) -> F:

@@ -224,7 +224,8 @@ class Field:
         if not all(self.generators[i].is_Symbol for i in used):
             return sp.Add(*(sp.Mul(c, *map(powers.get, pairs)) for c, pairs in terms))
         # Powers of distinct symbols cannot merge, so they need only be put in sympy's order.
-        ordered = sorted(powers, key=cmp_to_key(lambda a, b: powers[a].compare(powers[b])))
+        order = cmp_to_key(sp.Basic.compare)
+        ordered = sorted(powers, key=lambda pair: order(powers[pair]))
         rank = {pair: k for k, pair in enumerate(ordered)}
 
         def monomial(c: sp.Rational, pairs: list[tuple[int, int]]) -> sp.Expr:

@@ -39,15 +39,15 @@ class Loop:
     """Python and numba code both call it. `sources` digests the other files compiled into it.
 
     It takes arrays, numbers, and tuples of them, and returns numbers or tuples of them. With
-    anything else, or as a closure, it is a plain numba function, which each process compiles.
+    anything else, or with a closure or defaults, it is plain numba, which each process compiles.
     """
 
-    def __init__(
-        self, function: Callable[..., Any], sources: Callable[[], str], **options: Any
-    ) -> None:
+    def __init__(self, function: Callable[..., Any], sources: str, **options: Any) -> None:
         functools.update_wrapper(self, function)
         self.py_func, self.options = function, options
-        self._sources, self._preparing = sources, threading.Lock()
+        # The files are read now, since by the first call they may no longer be what was imported.
+        self._sources, self._own = sources, _digest(function.__code__.co_filename)
+        self._preparing = threading.Lock()
         self._calls: dict[tuple[Any, ...], Call | None] = {}
 
     @property
@@ -77,12 +77,11 @@ class Loop:
     def _key(self, kinds: tuple[Any, ...]) -> str | None:
         """What determines the machine code, if that can be told."""
         code = self.py_func.__code__
-        if code.co_freevars or not os.path.isfile(code.co_filename):
+        if code.co_freevars or self.py_func.__defaults__ or not self._own:
             return None
-        own = hashlib.sha256(Path(code.co_filename).read_bytes()).hexdigest()
-        place = self.py_func.__module__, code.co_qualname, list(code.co_positions())
+        place = self.py_func.__module__, code.co_qualname, code.co_code, [*code.co_positions()]
         fields = [(kind, getattr(kind, "_fields", None)) for kind in kinds]
-        return f"{_compiler()} {self._sources()} {own} {place} {self.options} {fields}"
+        return f"{_compiler()} {self._sources} {self._own} {place} {self.options} {fields}"
 
     def _prepare(self, arguments: tuple[Any, ...], kinds: tuple[Any, ...]) -> Call | None:
         letters, key = [_letter(value) for value in leaves(arguments)], self._key(kinds)
@@ -98,6 +97,11 @@ class Loop:
             _entries().accepted_options()  # numba's first compilation brings its own helpers
         address = machine_code.linked(code)
         return _caller(self.py_func.__name__, address, letters, example) if address else None
+
+
+@functools.cache
+def _digest(file: str) -> str | None:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if os.path.isfile(file) else None
 
 
 def _entries() -> Any:
@@ -184,7 +188,7 @@ def _arrays_are_readable() -> bool:
 
 @functools.cache
 def _compiler() -> str:
-    """Tells one numba from another without importing it; its settings; and this folder's code."""
+    """Tells one numba from another without importing it, and gives its settings."""
     spec = importlib.util.find_spec("numba")
     stamp = os.stat(spec.origin).st_mtime_ns if spec and spec.origin else None
     settings = sorted(
@@ -192,5 +196,4 @@ def _compiler() -> str:
         for name, value in os.environ.items()
         if name.startswith("NUMBA_") and name not in ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
     )
-    own = b"".join(Path(__file__).with_name(f).read_bytes() for f in ("loops.py", "entries.py"))
-    return f"{stamp} {np.__version__} {settings} {hashlib.sha256(own).hexdigest()}"
+    return f"{stamp} {np.__version__} {settings}"

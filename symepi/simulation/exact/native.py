@@ -6,6 +6,7 @@ A driver that is handed an address serves every model, so a new model compiles o
 from __future__ import annotations
 
 import pickle
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -54,7 +55,9 @@ def kernel_address(programs: str, emitter: str, *names: str, **options: Any) -> 
         defined = vars(load_module(programs))
         return getattr(kernels, emitter)(builder, given, *(defined[n] for n in names), **options)
 
-    return emitted_address(f"{emitter} {names} {options}\n{programs}", emit)
+    with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+        key = f"{emitter} {names} {options}\n{programs}"
+    return emitted_address(key, emit)
 
 
 def register_lanes() -> int:
