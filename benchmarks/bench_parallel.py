@@ -8,7 +8,6 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import symepi
 from benchmarks import ssa_cases as cases
@@ -72,6 +71,7 @@ def _memory() -> Iterator[Row]:
 
 
 def _interrupt() -> Row:
+    starting = process(*SYMEPI, *cases.sir(100, 1000).arguments(), "-o", os.devnull)
     with tempfile.TemporaryDirectory() as folder:
         command = [*SYMEPI, *cases.sir(10**9, 1000).arguments(), "-o", f"{folder}/runs.csv"]
         with subprocess.Popen(
@@ -80,9 +80,9 @@ def _interrupt() -> Row:
             stderr=subprocess.DEVNULL,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
         ) as child:
-            while child.poll() is None and not any(Path(folder).iterdir()):
-                time.sleep(0.05)
-            time.sleep(3)
+            time.sleep(3 * starting.wall + 1)
+            if child.poll() is not None:
+                raise RuntimeError(f"{command} ended by itself")
             start = time.perf_counter()
             child.send_signal(signal.SIGINT)
         delay = time.perf_counter() - start
