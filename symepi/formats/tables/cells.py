@@ -173,8 +173,9 @@ def _words(lines: list[str], quoted: bool, commas: bool) -> Iterator[tuple[int, 
 def _bare_cells(lines: list[str], separator: str) -> Iterator[tuple[int, Row]] | None:
     """The same as `_cells` in half the time, if no cell is padded or runs over its line."""
     text = "\n".join(["", *lines, ""])
-    padding = (x for mark in (separator, "\n", '"') for x in (" " + mark, mark + " "))
-    if any(x in text for x in (*padding, "'", *{"\t"} - {separator})):
+    mark = rf'[{re.escape(separator)}\n"]'
+    is_padded = re.search(rf" (?:{mark}|(?<={mark} ))", text)
+    if is_padded or "'" in text or separator != "\t" and "\t" in text:
         return None
     try:
         rows = list(map(tuple, csv.reader(lines, delimiter=separator, strict=True)))
