@@ -17,7 +17,7 @@ from symepi.simulation.lattice.criticality.line import Line
 from symepi.simulation.lattice.criticality.result import Estimate
 from symepi.simulation.lattice.criticality.sampler import BLOCKS, Sampler
 from symepi.simulation.lattice.criticality.scaling import Powers
-from symepi.simulation.lattice.criticality.spreading import NUMBER, SQUARES, SURVIVORS
+from symepi.simulation.lattice.criticality.spreading import NUMBER, OVERRUNS, SQUARES, SURVIVORS
 from symepi.simulation.lattice.criticality.windows import choose
 from symepi.simulation.lattice.space import periodic
 
@@ -93,10 +93,10 @@ def test_runs_that_reach_the_edge_are_noticed():
         critical("sis", **QUICK, side=40)
 
 
-def sample_of(model, lattice, value, level, runs):
+def sample_of(model, lattice, value, level, runs, most=1e9):
     with open_workers(1) as workers:
         line = Line(symepi.load(model), None, periodic(lattice, 41), False)
-        return Sampler(line, 1, workers, None, lambda spent: None).sample(value, level, runs, 1e9)
+        return Sampler(line, 1, workers, None, lambda spent: None).sample(value, level, runs, most)
 
 
 def test_sites_drawn_late_are_as_good_as_a_whole_lattice():
@@ -128,6 +128,12 @@ def test_sites_updated_late_are_as_good_as_sites_that_are_simulated(lattice, res
     monkeypatch.setattr(sampler, "carriers_of", lambda *a: carriers_of(*a)._replace(interval=0.0))
     gaps = lazy - sample_of(model, lattice, 1.7, 2, 32_000).blocks[:, :3]
     assert (abs(gaps.mean(axis=0)) < 4 * gaps.std(axis=0) / BLOCKS**0.5).all()
+
+
+def test_the_moves_of_a_site_updated_late_count_as_attempts():
+    model = "S + I -> 2 I : b; I -> S : 1; S -> V : 1e30; V -> S : 1e30"
+    sums = sample_of(model, "square", 5, 2, 3200, most=1000).sums
+    assert sums[OVERRUNS].sum() == BLOCKS
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,8 @@ def carriers_of(point: Point, degree: float) -> Carriers:
         if len(ends) == 1 and not leaving[ends[0]]:
             catches[2 * x + 1] = catches[2 * ends[0]]
     catches[2 * infected + 1] = 0
-    return Carriers(infected, 1 / total, int(caught.max() / total * _RANGE), catches, waits, exits)
+    contacts = int(caught.max() / total * _RANGE)
+    return Carriers(infected, float(1 / total), contacts, catches, waits, exits)
 
 
 @step
@@ -133,7 +134,8 @@ def carry(
                 if tally[REACH] >= edge:
                     why = AT_EDGE
                     break
-            while due[site] < now and state[site] != infected:
+            while due[site] < now and state[site] != infected and attempts <= most:
+                attempts += 1
                 later = draw_class(rules.exits[state[site]], stream)
                 _settle(rules, world, due, site, later, due[site])
             x = np.int64(state[site])
