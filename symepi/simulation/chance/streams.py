@@ -12,6 +12,7 @@ from symepi.simulation.compiling import borrowing, step
 
 State = NDArray[np.uint64]
 _U = np.uint64
+_Words = tuple[_U, _U, _U, _U]
 
 
 @borrowing
@@ -34,17 +35,37 @@ def open_stream(seed: int, run: int, state: State) -> None:
 
 
 @step
-def next_bits(state: State) -> np.uint64:
-    s0, s1, s2, s3 = state[0], state[1], state[2], state[3]
+def _turn(words: _Words) -> tuple[np.uint64, _Words]:
+    s0, s1, s2, s3 = words
     total = s0 + s3
     result = ((total << _U(23)) | (total >> _U(41))) + s0
     s2, s3 = s2 ^ s0, s3 ^ s1
-    state[0], state[1], state[2] = s0 ^ s3, s1 ^ s2, s2 ^ (s1 << _U(17))
-    state[3] = (s3 << _U(45)) | (s3 >> _U(19))
+    return result, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << _U(17)), (s3 << _U(45)) | (s3 >> _U(19)))
+
+
+@step
+def _share(bits: np.uint64) -> float:
+    return (np.int64(bits >> _U(12)) + 0.5) * 2.0**-52
+
+
+@step
+def next_bits(state: State) -> np.uint64:
+    result, words = _turn((state[0], state[1], state[2], state[3]))
+    state[0], state[1], state[2], state[3] = words
     return result
 
 
 @step
 def uniform(state: State) -> float:
     """Strictly between 0 and 1."""
-    return (np.int64(next_bits(state) >> _U(12)) + 0.5) * 2.0**-52
+    return _share(next_bits(state))
+
+
+@step
+def fill_uniform(state: State, shares: NDArray[np.float64], count: int) -> None:
+    """The same as so many calls of `uniform`, with the state in registers."""
+    words = state[0], state[1], state[2], state[3]
+    for k in range(count):
+        bits, words = _turn(words)
+        shares[k] = _share(bits)
+    state[0], state[1], state[2], state[3] = words

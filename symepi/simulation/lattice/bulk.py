@@ -9,11 +9,13 @@ property.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from symepi.simulation.chance.streams import uniform
+from symepi.simulation.chance.streams import fill_uniform
 from symepi.simulation.chance.variates import beta, poisson
-from symepi.simulation.compiling import borrowing, step
+from symepi.simulation.compiling import borrowing, intrinsic, step
 from symepi.simulation.lattice.sites import (
     Whole,
     change,
@@ -39,8 +41,9 @@ def _plan(tables: Tables, world: World) -> float:
 def _draw(tables: Tables, world: World, count: Whole) -> None:
     """For each attempt a channel, a place in its list and a slot for the neighbour."""
     picks, ahead, total = world.picks, world.ahead, world.ladder[len(tables.channels)]
+    fill_uniform(world.stream, picks, count)
     for j in range(count):
-        picks[j], ahead[0, j] = uniform(world.stream) * total, 0
+        picks[j], ahead[0, j] = picks[j] * total, 0
     for rung in range(1, len(tables.channels)):
         height = world.ladder[rung]
         for j in range(count):
@@ -50,6 +53,43 @@ def _draw(tables: Tables, world: World, count: Whole) -> None:
         position = (picks[j] - world.ladder[k]) * tables.channels[k]["interval"]
         index = np.int64(position)
         ahead[1, j], ahead[2, j] = index, np.int64((position - index) * tables.channels[k]["slots"])
+
+
+@intrinsic(int, np.ndarray, int)
+def _fetch(builder: Any, array: Any, index: Any) -> Any:
+    """Start to bring an entry into the cache. The index need not be valid."""
+    from llvmlite import ir
+
+    place, word = builder.gep(array, [index]), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [ir.IntType(8).as_pointer(), word, word, word])
+    prefetch = builder.module.declare_intrinsic("llvm.prefetch", [kind.args[0]], kind)
+    builder.call(prefetch, [builder.bitcast(place, kind.args[0]), word(0), word(3), word(1)])
+    return index
+
+
+@step
+def _look(links: Links, tables: Tables, world: World, count: Whole) -> None:
+    """Bring into the cache what the attempts will read on a graph, if the lists stay as they are.
+
+    These loops wait for many reads at once. `_attempt` would wait for each in turn, because the
+    processor cannot foresee its branches.
+    """
+    ahead, places = world.ahead, world.ahead[3]
+    for j in range(count):
+        channel, site = tables.channels[np.uint64(ahead[0, j])], 0
+        if ahead[1, j] < world.size[channel["group"]]:
+            site = np.int64(world.members[np.uint64(world.base[channel["group"]] + ahead[1, j])])
+        places[j] = site & -channel["slots"] >> 63  # 0, for a move on one site
+        _fetch(links.starts, places[j])
+    for j in range(count):
+        places[j] = links.starts[np.uint64(places[j])] + (0 if len(links.bounds) else ahead[2, j])
+        _fetch(links.targets, places[j])
+        if len(links.bounds):
+            _fetch(links.bounds, places[j])
+    for j in range(count):
+        other = links.targets[np.uint64(min(places[j], len(links.targets) - 1))]
+        _fetch(world.state, other)
+        _fetch(links.band, other)
 
 
 @step
@@ -72,7 +112,7 @@ def _attempt(links: Links, tables: Tables, world: World, count: Whole) -> tuple[
         site = other = np.int64(world.members[np.uint64(world.base[group] + index)])
         if channel["slots"]:
             other = neighbour(links, state, site, ahead[2, j])
-            if other < 0 or state[np.uint64(other)] != channel["partner"]:
+            if np.int64(state[np.uint64(max(other, 0))]) | other >> 63 != channel["partner"]:
                 continue
         events, full = events + 1, False
         if channel["actor_after"] != channel["actor"]:
@@ -98,6 +138,8 @@ def hurry(links: Links, tables: Tables, world: World, span: float, fewest: int) 
         while done < attempts and not overflow:
             count = min(attempts - done, len(world.picks))
             _draw(tables, world, count)
+            if links.axes == 0:
+                _look(links, tables, world, count)
             made, overflow = _attempt(links, tables, world, count)
             done, events = done + (overflow or count), events + made
         span -= length * beta(world.stream, done, attempts - done + 1) if overflow else length

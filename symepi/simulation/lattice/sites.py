@@ -34,7 +34,8 @@ def opposite(cell: int, width: int, axes: int) -> int:
 def neighbour(links: Links, state: Bytes, site: Whole, slot: Whole) -> Whole:
     """The neighbour in a slot, or -1 if the site has fewer neighbours."""
     if links.axes == 0:
-        at, end = np.int64(links.starts[site]), np.int64(links.starts[site + 1])
+        row = np.uint64(site)
+        at, end = np.int64(links.starts[row]), np.int64(links.starts[row + np.uint64(1)])
         if len(links.bounds) == 0:
             at += slot
         else:
@@ -42,7 +43,8 @@ def neighbour(links: Links, state: Bytes, site: Whole, slot: Whole) -> Whole:
             while at < high:
                 middle = (at + high) // 2
                 at, high = (middle + 1, high) if links.bounds[middle] <= slot else (at, middle)
-        return np.int64(links.targets[at]) if at < end else -1
+        target = links.targets[np.uint64(min(at, len(links.targets) - 1))]
+        return np.int64(target) | (end - 1 - at) >> 63  # without a branch
     cell = site + links.offsets[np.uint64(slot)]
     return opposite(cell, links.width, links.axes) if state[np.uint64(cell)] == RIM else cell
 
@@ -68,7 +70,7 @@ def draw_class(shares: Array, stream: State) -> int:
 
 @step
 def group_of(links: Links, tables: Tables, site: Whole, x: Whole) -> Whole:
-    band = np.int64(links.band[site]) if links.axes == 0 else 0
+    band = np.int64(links.band[np.uint64(site)]) if links.axes == 0 else 0
     return band * tables.lists + tables.list_of[x]
 
 

@@ -151,5 +151,5 @@ def world_of(tables: Tables, space: Space, cells: Bytes, *, spreading: bool = Fa
         tally=apart(4, np.int64),
         room=apart(len(room), np.int64),
         picks=apart(_AHEAD),
-        ahead=apart((3, _AHEAD), np.int64),
+        ahead=apart((4, _AHEAD), np.int64),
     )
