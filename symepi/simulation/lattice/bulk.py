@@ -76,7 +76,7 @@ def _look(links: Links, tables: Tables, world: World, count: Whole) -> None:
     """
     ahead, places = world.ahead, world.ahead[3]
     for j in range(count):
-        channel, site = tables.channels[np.uint64(ahead[0, j])], 0
+        channel, site = tables.channels[np.uint64(ahead[0, j])], np.int64(0)
         if ahead[1, j] < world.size[channel["group"]]:
             site = np.int64(world.members[np.uint64(world.base[channel["group"]] + ahead[1, j])])
         places[j] = site & -channel["slots"] >> 63  # 0, for a move on one site

@@ -43,7 +43,8 @@ def neighbour(links: Links, state: Bytes, site: Whole, slot: Whole) -> Whole:
             while at < high:
                 middle = (at + high) // 2
                 at, high = (middle + 1, high) if links.bounds[middle] <= slot else (at, middle)
-        target = links.targets[np.uint64(min(at, len(links.targets) - 1))]
+        last: Whole = len(links.targets) - 1
+        target = links.targets[np.uint64(min(last, at))]
         return np.int64(target) | (end - 1 - at) >> 63  # without a branch
     cell = site + links.offsets[np.uint64(slot)]
     return opposite(cell, links.width, links.axes) if state[np.uint64(cell)] == RIM else cell
