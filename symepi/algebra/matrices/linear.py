@@ -10,6 +10,7 @@ from sympy.core.cache import cacheit
 from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import strongly_connected_components
 
+from symepi.algebra.functions import BY_KIND
 from symepi.algebra.rational.field import Field, Ratio
 from symepi.algebra.rational.tidy import factored
 from symepi.algebra.signs.region import Region
@@ -99,14 +100,18 @@ def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if expr.is_Mul:
         slopes = ((i, derivative(arg, x)) for i, arg in enumerate(args))
         return sp.Add(*(sp.Mul(*args[:i], s, *args[i + 1 :]) for i, s in slopes if s != 0))
-    if expr.is_Pow and not expr.exp.has_free(x):
-        return expr.exp * expr.base ** (expr.exp - 1) * derivative(expr.base, x)
+    if expr.is_Pow:
+        slope = expr.exp * expr.base ** (expr.exp - 1) * derivative(expr.base, x)
+        is_fixed = not expr.exp.has_free(x)
+        return slope if is_fixed else slope + expr * sp.log(expr.base) * derivative(expr.exp, x)
     if isinstance(expr, sp.Piecewise):
         return sp.Piecewise(*((derivative(value, x), where) for value, where in args))
     if isinstance(expr, (sp.Max, sp.Min, sp.Abs)):
         first, rest = args[0], -args[0] if isinstance(expr, sp.Abs) else expr.func(*args[1:])
         wins = first <= rest if isinstance(expr, sp.Min) else first >= rest
         return sp.Piecewise((derivative(first, x), wins), (derivative(rest, x), True))
+    if type(expr) in BY_KIND and BY_KIND[type(expr)].slope:
+        return expr.fdiff() * derivative(args[0], x)
     return sp.S.Zero if isinstance(expr, _STEPS) else expr.diff(x)
 
 
