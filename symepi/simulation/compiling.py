@@ -16,7 +16,7 @@ from symepi.codegen.compiled.loops import Loop
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": True}
-_COMPILERS = ("entries", "loops", "machine_code")
+_COMPILERS = ("entries", "loops", "machine_code", "symbolic", "translation")
 #: The bytes that a processor fetches together: two lines of its cache.
 _LINE = 128
 

@@ -5,6 +5,9 @@ A driver that is handed an address serves every model, so a new model compiles o
 
 from __future__ import annotations
 
+import functools
+import inspect
+import itertools
 import pickle
 import sys
 import threading
@@ -16,12 +19,13 @@ from llvmlite import ir
 
 from symepi.codegen.compiled import machine_code
 from symepi.codegen.compiled.cache import load_module
+from symepi.codegen.compiled.symbolic import Block, Number, lift
+from symepi.codegen.compiled.translation import KERNEL, call_kernel, translate
 from symepi.simulation.compiling import intrinsic, source_digest
 from symepi.simulation.exact import draws, kernels
 from symepi.simulation.exact.kernels import Arguments
 from symepi.simulation.exact.vectors import FLAG, REAL, WORD, Lanes, Vector
 
-_KERNEL = ir.FunctionType(WORD, [REAL.as_pointer()] * 3 + [WORD])
 _COMPILING = threading.RLock()
 _ADDRESSES: dict[str, int] = {}
 
@@ -36,7 +40,7 @@ def emitted_address(key: str, emit: Callable[[ir.IRBuilder, Arguments], ir.Value
         if name in _ADDRESSES:
             return _ADDRESSES[name]
         if (code := machine_code.read(machine_code.path_of(name))) is None:
-            function = ir.Function(ir.Module(), _KERNEL, name)
+            function = ir.Function(ir.Module(), KERNEL, name)
             builder = ir.IRBuilder(function.append_basic_block())
             builder.ret(emit(builder, Arguments(*function.args)))
             module = machine_code.parsed(str(function.module))
@@ -60,6 +64,30 @@ def kernel_address(programs: str, emitter: str, *names: str, **options: Any) -> 
     return emitted_address(key, emit)
 
 
+def run_translated(function: Callable[..., int], *arrays: np.ndarray) -> int:
+    """`function(*arrays)` in machine code, without the GIL. `translation` says what it may do."""
+    if not all(array.flags.c_contiguous for array in arrays):
+        raise ValueError("translated code takes contiguous arrays")
+    address = _translated(function, *((array.dtype, array.ndim) for array in arrays))
+    words = np.array([n for array in arrays for n in (array.ctypes.data, *array.shape)], np.uint64)
+    return call_kernel(address, words, words, words, 0)
+
+
+@functools.cache
+def _translated(function: Callable[..., int], *kinds: tuple[np.dtype, int]) -> int:
+    def emit(builder: ir.IRBuilder, given: Arguments) -> ir.Value:
+        builder.function.attributes.add("optsize")  # its loops are too short to gain by unrolling
+        words = (Lanes(builder, 1).load(given.state, k, WORD).code for k in itertools.count())
+        blocks = []
+        for dtype, axes in kinds:
+            data = builder.inttoptr(next(words), REAL.as_pointer())
+            shape = [Number(builder, next(words)) for _ in range(axes)]
+            blocks.append(Block(builder, data, dtype, shape))
+        return lift(builder, translate(builder, function, *blocks), WORD)
+
+    return emitted_address(f"{inspect.getsource(function)} {kinds}", emit)
+
+
 def register_lanes() -> int:
     """How many reals fit a vector register of the processor that code is compiled for."""
     _, features = machine_code.processor()
@@ -70,7 +98,7 @@ def register_lanes() -> int:
 @intrinsic(int, int, np.ndarray, np.ndarray, np.ndarray, int)
 def call(builder: ir.IRBuilder, address: ir.Value, *given: ir.Value) -> ir.Value:
     """In a loop, call the kernel at `address` with three contiguous arrays and a word."""
-    return builder.call(builder.inttoptr(address, _KERNEL.as_pointer()), given)
+    return builder.call(builder.inttoptr(address, KERNEL.as_pointer()), given)
 
 
 @intrinsic(float, float)
