@@ -94,11 +94,11 @@ def drift(model: Model) -> Function:
 
 def drift_jacobian(model: Model) -> Function:
     matrix = jacobian(list(drift_of(model).values()), model.classes)
-    entries = {index: _powers_joined(entry) for index, entry in matrix.todok().items()}
+    entries = {index: powers_joined(entry) for index, entry in matrix.todok().items()}
     return function("jacobian", "The derivative of f[i] by x[j].", matrix.shape, entries)
 
 
-def _powers_joined(expr: sp.Expr) -> sp.Expr:
+def powers_joined(expr: sp.Expr) -> sp.Expr:
     """x x^(a-1) as x^a, which is not 0 times infinity at x = 0."""
     is_general = any(not power.exp.is_number for power in expr.atoms(sp.Pow))
     return sp.powsimp(expr, combine="exp") if is_general else expr

@@ -55,16 +55,21 @@ def start_of(model: Model) -> tuple[Array, list[str]]:
     except NotDerivable:
         return np.zeros(len(model.classes)), ["There is no [initial], so every class starts at 0."]
     start = amounts_of(model, free.state, "the disease-free amount")
+    return start, [with_seed(derived, start)]
+
+
+def with_seed(derived: Derivation, start: Array) -> str:
+    """Put a small seed into the disease-free amounts `start`. Returns a note that says so."""
     host, target = _seeded(derived, start)
     seed = SEED_FRACTION * start[host]
     if not are_fractions(start, inferred=True):
         seed = max(1.0, round(seed))
     start[host] = max(0.0, start[host] - seed)
     start[target] += seed
-    shown = ", ".join(f"{x} = {v:g}" for x, v in zip(model.classes, start, strict=True) if v)
-    return start, [
-        f"There is no [initial], so the start is the disease-free state with a seed: {shown}."
-    ]
+    shown = ", ".join(
+        f"{x} = {v:g}" for x, v in zip(derived.model.classes, start, strict=True) if v
+    )
+    return f"There is no [initial], so the start is the disease-free state with a seed: {shown}."
 
 
 def _seeded(derived: Derivation, free: Array) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import sympy as sp
@@ -38,3 +38,10 @@ def timed_stairs(model: Model) -> list[sp.Expr]:
     stairs = {stair for expr in exprs if expr.has(TIME) for stair in _staircases(expr)}
     timed = [s for s in stairs if s.has(TIME) and s.free_symbols.isdisjoint(model.classes)]
     return sorted(timed, key=sp.default_sort_key)
+
+
+def thresholds(model: Model, exprs: Iterable[sp.Basic]) -> list[sp.Basic]:
+    """The comparisons in these expressions that depend on the classes."""
+    found = {relation for expr in exprs for relation in expr.atoms(sp.Rel)}
+    varying = (r for r in found if not r.free_symbols.isdisjoint(model.classes))
+    return sorted(varying, key=sp.default_sort_key)

@@ -19,10 +19,10 @@ from symepi.reporting.drawing.sweep_plot import check_plot, draw_sweep
 from symepi.simulation.ensembles.grid import Grid, describe
 from symepi.simulation.ensembles.sweeping import Quantities, Sharing, simulations
 from symepi.simulation.request import Request
-from symepi.simulation.result import optional, summary_table
+from symepi.simulation.result import optional
 from symepi.simulation.tables import NUMBER, header_line, labels
 
-_MOST_NOTES = 8
+_MOST_NOTES, _NUMBERS_AT_ONCE = 8, 2**16
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,9 @@ class Sweep:
         """Write the table that `symepi sweep` prints. A cell without a value is empty."""
         names, table = self._table()
         file.write(header_line(names))
-        for row in table:
-            file.write(",".join("" if x != x else NUMBER % x for x in row.tolist()) + "\n")
+        line, stride = ",".join([NUMBER] * len(names)) + "\n", _NUMBERS_AT_ONCE // len(names) + 1
+        for rows in np.split(table, range(stride, len(table), stride)):
+            file.write((line * len(rows) % tuple(rows.ravel().tolist())).replace("nan", ""))
 
     def to_pandas(self) -> Any:
         """The same table as a DataFrame."""
@@ -97,23 +98,28 @@ def _quantity_columns(
 def _simulated_columns(
     model: Model, request: Request, grid: Grid, kept: slice, sharing: Sharing, notes: list[str]
 ) -> Iterator[tuple[str, Array]]:
-    tables, places, sizes = [], dict[str, list[str]](), dict[float | None, str]()
-    for result, point in zip(simulations(model, request, grid, sharing), grid, strict=True):
-        names, table = summary_table(result)
-        tables.append(table[kept].copy())
-        sizes.setdefault(result.size, describe(point))
-        for note in result.notes:
-            places.setdefault(note, []).append(describe(point))
+    places, sizes, done = dict[str, list[int]](), dict[float | None, int](), 0
+    for outcome in simulations(model, request, grid, sharing):
+        tables = outcome.tables[:, kept]
+        if not done:
+            whole = np.empty((len(grid), *tables.shape[1:]))
+        whole[done : done + len(tables)] = tables
+        sizes.setdefault(outcome.size, done)
+        for number, found in enumerate(outcome.notes, done):
+            for note in found:
+                places.setdefault(note, []).append(number)
+        done += len(tables)
     if len(sizes) > 1 and request.lattice is None:
-        found = " and ".join(f"{size:g} at {where}" for size, where in sizes.items())
-        notes.append(f"The size follows from each start, and is {found}. --size fixes it.")
+        listed = " and ".join(f"{size:g} at {describe(grid[k])}" for size, k in sizes.items())
+        notes.append(f"The size follows from each start, and is {listed}. --size fixes it.")
     for note, points in list(places.items())[:_MOST_NOTES]:
+        where = describe(grid[points[0]])
         others = f" and {len(points) - 1} more points" if len(points) > 1 else ""
-        notes.append(note if len(points) >= len(grid) else f"At {points[0]}{others}: {note}")
+        notes.append(note if len(points) >= len(grid) else f"At {where}{others}: {note}")
     if len(places) > _MOST_NOTES:
         notes.append(f"There are {len(places) - _MOST_NOTES} more such notes at other points.")
-    stacked = np.reshape(tables, (*grid.shape, *tables[0].shape))
-    return zip(names, np.moveaxis(stacked, -1, 0), strict=True)
+    stacked = whole.reshape(*grid.shape, *whole.shape[1:])
+    return zip(outcome.names, np.moveaxis(stacked, -1, 0), strict=True)
 
 
 def sweep(
@@ -129,7 +135,7 @@ def sweep(
     """The quantities `names`, derived with `options`; and a simulation, at its end or over time."""
     if not names and TIME.name in grid.axes:
         raise InputError("a simulation sets t itself", "For a row at each time, give --points.")
-    axes = {name: np.array(axis, float) for name, axis in grid.axes.items()}
+    axes = dict(grid.floats)
     columns, notes = dict[str, Array](), list[str]()
     if names:
         evaluate = Quantities(model, names, grid, **options)

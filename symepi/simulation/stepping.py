@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symepi.codegen import program
 from symepi.codegen.compiled.cache import load_module
@@ -18,8 +20,8 @@ from symepi.simulation.ensembles.workers import stop_if_cancelled
 from symepi.simulation.exact.faults import Watch
 from symepi.simulation.exact.job import Job, Moment, Status
 from symepi.simulation.methods import ode
-from symepi.simulation.ode.integrate import integrate
-from symepi.simulation.ode.switches import Clock
+from symepi.simulation.ode import integrate
+from symepi.simulation.ode.system import needed_classes
 from symepi.simulation.outputs import over_arrays
 from symepi.simulation.setup import Batch, Setup
 
@@ -84,7 +86,7 @@ def padded(rows: list[list[int]], filler: int) -> Any:
 def tables(model: Model) -> tuple[Any, Any, Any, Any]:
     """By reaction: the classes that change, and by how much; those needed, and if taken."""
     place, reactions = {x: i for i, x in enumerate(model.classes)}, model.reactions
-    needed = [ode.needed_classes(model, r) for r in reactions]
+    needed = [needed_classes(model, r) for r in reactions]
     taken = [[int(x in r.consumed) for x in row] for r, row in zip(reactions, needed, strict=True)]
     return (
         padded([[place[x] for x in r.change] for r in reactions], 0),
@@ -95,15 +97,14 @@ def tables(model: Model) -> tuple[Any, Any, Any, Any]:
 
 
 def corners(setup: Setup) -> Array:
-    """The first instant after each step, kink or peak in time."""
-    end, found = float(setup.times[-1]), [0.0]
-    clock = Clock(setup.model, 0.0, end)
-    while found[-1] < end:
-        found.append(clock.next_corner(found[-1], setup.parameters)[1])
-        if len(found) > _MOST_CORNERS:
-            cause = f"the rates switch over {_MOST_CORNERS:,} times by t = {found[-1]:g}"
-            raise InputError(cause, "Simulate a shorter time.")
-    return np.array(found)
+    """An instant just after each step, kink or peak in time: after it however a rate is rounded."""
+    end = float(setup.times[-1])
+    branches = integrate.corners(setup.model, setup.parameters, end)
+    found = [following for _, following in itertools.islice(branches, _MOST_CORNERS)]
+    if found[-1] < end:
+        cause = f"the rates switch over {_MOST_CORNERS:,} times by t = {found[-1]:g}"
+        raise InputError(cause, "Simulate a shorter time.")
+    return np.append(0.0, np.minimum(np.array(found) + 1e-13 * end, end))
 
 
 def pilot(setup: Setup) -> tuple[Array, Array]:
@@ -139,8 +140,12 @@ def step_for_pulses(
             return [np.where(np.isfinite(w), np.abs(w), 0) for w in evaluate([t, *known])]
 
     scales = np.array([w.max() * end or 1.0 for w in rates(times)])
-    start, span = np.zeros(len(timed)), np.array([0, end])
-    totals = scales * integrate(model, lambda t, y: rates(t) / scales, start, span, 1e-14)[-1]
+    sums, units = (sp.symbols(f"#{name}:{len(timed)}") for name in ("sum", "unit"))
+    terms = [(y, sp.Abs(w, evaluate=False) / u) for y, w, u in zip(sums, timed, units, strict=True)]
+    symbols = (*model.classes, *model.rate_parameters, *units)
+    values = dict(zip(symbols, [*known, *scales], strict=True))
+    span, start = np.array([0, end]), dict.fromkeys(sums, 0.0)
+    totals = scales * integrate.integrate(terms, start, values, span, 1e-14)[-1]
 
     def fits(length: float) -> bool:
         nodes, weights = rule(length)

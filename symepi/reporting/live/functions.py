@@ -26,8 +26,7 @@ from symepi.derivation.reading.disease_free import disease_free
 from symepi.errors import InputError, NotDerivable
 from symepi.formats.build import indicator
 from symepi.model import TIME, Model
-from symepi.model.stairs import timed_stairs
-from symepi.simulation.ode.switches import thresholds
+from symepi.model.stairs import thresholds, timed_stairs
 
 
 class Source(str):

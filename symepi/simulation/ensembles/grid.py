@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -23,6 +24,8 @@ _FORMS = "Write FROM:TO:COUNT, FROM:TO:COUNT:log, or values between commas, as i
 
 
 def _number(value: Any, name: str, model: Model) -> sp.Expr:
+    if isinstance(value, sp.Rational):
+        return value
     place = Place(f"the values of {name}")
     return exact(read_amount(value, name, place, model), name, place)
 
@@ -37,7 +40,12 @@ def _range(text: str, name: str, model: Model) -> list[sp.Expr]:
         fix = f"The third number is a count, from 2 up to {MOST_POINTS:,}, and not a step."
         raise InputError(f"the range of {name} has {parts[2]} values", fix)
     if not parts[3:]:
-        return [low + (high - low) * k / (count - 1) for k in range(count)]
+        stride = (high - low) / (count - 1)
+        if not (low.is_Rational and stride.is_Rational):
+            return [low + stride * k for k in range(count)]
+        first, gain, below = low.p * stride.q, stride.p * low.q, low.q * stride.q
+        shared = ((top, math.gcd(top, below)) for top in (first + gain * k for k in range(count)))
+        return [sp.Rational.from_coprime_ints(top // g, below // g) for top, g in shared]
     if not (1e-300 < low < 1e300 and 1e-300 < high < 1e300):
         raise InputError(f"the logarithmic range of {name} is not positive", _FORMS)
     spaced = np.geomspace(float(low), float(high), int(count))
@@ -81,12 +89,25 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
+    @functools.cached_property
+    def floats(self) -> dict[str, Any]:
+        return {name: np.array(list(map(_float, axis))) for name, axis in self.axes.items()}
+
+    def __getitem__(self, number: int) -> Point:
+        places = zip(self.axes.items(), np.unravel_index(number, self.shape), strict=True)
+        return {name: axis[k] for (name, axis), k in places}
+
     def __len__(self) -> int:
         return math.prod(self.shape)
 
     def __iter__(self) -> Iterator[Point]:
         for values in itertools.product(*self.axes.values()):
             yield dict(zip(self.axes, values, strict=True))
+
+
+def _float(value: sp.Expr) -> float:
+    """Python's own division is twenty times as quick, but overflows with an error."""
+    return value.p / value.q if value.is_Rational and value.p.bit_length() < 1000 else float(value)
 
 
 def describe(point: Point) -> str:

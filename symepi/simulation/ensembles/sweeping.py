@@ -12,7 +12,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from symepi._support import Progress
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import Quantity, prose_text
@@ -22,9 +25,12 @@ from symepi.model.names import find
 from symepi.notation.printing import to_text
 from symepi.simulation.ensembles.ensemble import Ensemble, Pace
 from symepi.simulation.ensembles.grid import Grid, Point, describe
+from symepi.simulation.ensembles.settings import Rows, Settings
 from symepi.simulation.ensembles.workers import Parcel, in_order, open_workers
+from symepi.simulation.outputs import column_names
 from symepi.simulation.request import Request
-from symepi.simulation.result import Result
+from symepi.simulation.result import Result, summary_table
+from symepi.simulation.setup import Setup
 
 T = TypeVar("T")
 #: A quantity's value at a point, or the reason why it has none.
@@ -33,6 +39,8 @@ Cell = float | str
 #: Work in Python goes to other processes if more seconds of it are left than starting them takes.
 _WORTH_SHARING = 4.0
 _TRIAL_SECONDS, _CHUNK_SECONDS = 0.5, 0.3
+#: The most points in a batch of the drift equations, and the most numbers in its arrays.
+_BATCH, _NUMBERS = 256, 2**20
 
 
 @contextmanager
@@ -165,18 +173,75 @@ def _agree(first: Cell, second: Cell) -> bool:
     return math.isclose(first, second, rel_tol=1e-9)
 
 
-def _solve(model: Model, request: Request, point: Point) -> Result:
+@dataclass(frozen=True)
+class Outcome:
+    """The simulations at some points in a row."""
+
+    names: list[str]
+    #: (point, time, name).
+    tables: Array
+    notes: list[tuple[str, ...]]
+    size: float | None = None
+
+    @classmethod
+    def of(cls, result: Result) -> Outcome:
+        names, table = summary_table(result)
+        return cls(names, table[None], [result.notes], result.size)
+
+
+def _solve(model: Model, request: Request, point: Point) -> Outcome:
     with _at(point):
         setup = request.setup(model.with_values(point))
         result = request.functions()[1](setup)
-    return replace(result, chi=None, notes=(*setup.notes, *result.notes))
+    return Outcome.of(replace(result, notes=(*setup.notes, *result.notes)))
 
 
-def simulations(model: Model, request: Request, grid: Grid, sharing: Sharing) -> Iterator[Result]:
+def _solve_rows(
+    model: Model, request: Request, setup: Setup, points: list[Point], rows: Rows
+) -> Outcome:
+    """In one batch, and then singly at the points where anything is in doubt."""
+    from symepi.simulation.methods.ode import solve_many
+
+    names, sure = list(column_names(model)), np.flatnonzero(rows.is_sure)
+    tables = np.empty((len(points), len(setup.times), len(names)))
+    odd: list[int] = []
+    if len(sure):
+        tables[sure], odd = solve_many(setup, rows.starts[sure], rows.parameters[sure])
+    for k in sorted([*sure[odd], *np.flatnonzero(~rows.is_sure)]):
+        alone = _solve(model, request, points[k])
+        tables[k], rows.notes[k] = alone.tables[0], alone.notes[0]
+    return Outcome(names, tables, rows.notes)
+
+
+def _solutions(model: Model, request: Request, grid: Grid, sharing: Sharing) -> Iterator[Outcome]:
+    """The drift equations go to threads in batches. Other methods hold the GIL."""
+    if request.method == "ode":
+        with _at(grid[0]):
+            setup = request.setup(model.with_values(grid[0]))
+        settings = Settings(setup, grid)
+    if request.method != "ode" or not settings.is_usable:
+        yield from sharing.map(functools.partial(_solve, model, request), grid)
+        return
+    solve, points, done = functools.partial(_solve_rows, model, request, setup), iter(grid), 0
+    most = min(_BATCH, _NUMBERS // (len(setup.times) * len(setup.start) + len(setup.parameters)))
+    with open_workers(sharing.threads, sharing.client) as workers:
+        size = max(1, min(most, len(grid) // (8 * workers.count)))
+        batches = iter(lambda: list(itertools.islice(points, size)), [])
+        tasks = (
+            functools.partial(solve, batch, settings.rows(k * size, len(batch)))
+            for k, batch in enumerate(batches)
+        )
+        for outcome in in_order(workers, tasks):
+            done += len(outcome.tables)
+            sharing.progress("Sweeping", done, len(grid))
+            yield outcome
+
+
+def simulations(model: Model, request: Request, grid: Grid, sharing: Sharing) -> Iterator[Outcome]:
     """The batches of all points form one queue, so that no core waits at the end of a point."""
     prepare, solve = request.functions()
     if solve is not None:
-        yield from sharing.map(functools.partial(_solve, model, request), grid)
+        yield from _solutions(model, request, grid, sharing)
         return
     unfinished: deque[tuple[Point, Ensemble]] = deque()
     with open_workers(sharing.threads, sharing.client) as workers:
@@ -195,7 +260,7 @@ def simulations(model: Model, request: Request, grid: Grid, sharing: Sharing) ->
             done += share.count
             sharing.progress("Simulating", done, len(grid) * request.runs)
             if unfinished[0][1].take(share) == request.runs:
-                yield unfinished.popleft()[1].result()
+                yield Outcome.of(unfinished.popleft()[1].result())
 
 
 def _run_at(point: Point, task: Callable[[], T]) -> T:

@@ -42,7 +42,7 @@ class Arguments(NamedTuple):
     word: ir.Value
 
 
-class _Memory:
+class Memory:
     """Loads an entry where a program uses it."""
 
     def __init__(self, load: Callable[[ir.Value, int], Any], memory: ir.Value) -> None:
@@ -149,7 +149,7 @@ def direct(
     """`_Steps` of the direct method. A lane with an unusable rate stops, with the time NaN."""
     f = Lanes(builder, width)
     steps = _Steps(f, given, classes)
-    constants = _Memory(f.broadcast, given.constants)
+    constants = Memory(f.broadcast, given.constants)
     speeds = [f.lift(rate) for rate in rates(f, None, steps.counts, constants)]
     sums = _running_sums(speeds)
     counts = _fire(f, steps.counts, changes, sums, steps.pick(sums[-1]))
@@ -186,7 +186,7 @@ def thinned(
         Interval(f.load(given.out, row), f.load(given.out, row + 1))
         for row in range(HELD + events, HELD + events + 2 * forcings, 2)
     ]
-    arguments = Intervals(f), forced, steps.counts, _Memory(f.broadcast, given.constants)
+    arguments = Intervals(f), forced, steps.counts, Memory(f.broadcast, given.constants)
 
     lows, gaps, negatives = [], [], []
     for r, rate in enumerate(rates(*arguments)):
@@ -217,7 +217,7 @@ def thinned(
     return answer
 
 
-def _switch(builder: ir.IRBuilder, word: ir.Value, cases: Sequence[Callable[[], None]]) -> ir.Value:
+def switch(builder: ir.IRBuilder, word: ir.Value, cases: Sequence[Callable[[], None]]) -> ir.Value:
     end = builder.append_basic_block()
     switch = builder.switch(word, end)
     for number, emit in enumerate(cases):
@@ -233,14 +233,12 @@ def _switch(builder: ir.IRBuilder, word: ir.Value, cases: Sequence[Callable[[], 
 def single_rate(builder: ir.IRBuilder, given: Arguments, programs: Sequence[Program]) -> ir.Value:
     """Set `out[word]` to the rate of that reaction."""
     f = Lanes(builder, 1)
-    state, constants = _Memory(f.load, given.state), _Memory(f.load, given.constants)
+    state, constants = Memory(f.load, given.state), Memory(f.load, given.constants)
 
     def update(r: int) -> None:
         f.store(given.out, r, programs[r](f, None, state, constants)[0])
 
-    return _switch(
-        builder, given.word, [functools.partial(update, r) for r in range(len(programs))]
-    )
+    return switch(builder, given.word, [functools.partial(update, r) for r in range(len(programs))])
 
 
 def moment(
@@ -257,7 +255,7 @@ def moment(
     `POINT`: the rates, the triggers and the jumps at the time `out[0]`.
     """
     f = Lanes(builder, 1)
-    state, constants = _Memory(f.load, given.state), _Memory(f.load, given.constants)
+    state, constants = Memory(f.load, given.state), Memory(f.load, given.constants)
 
     def write(values: Iterable[Any]) -> None:
         for k, number in enumerate(map(f.lift, values), 2):
@@ -271,4 +269,4 @@ def moment(
         forced = forcings(f, f.load(given.out, 0), state, constants)
         write([v for part in (rates, triggers, jumps) for v in part(f, forced, state, constants)])
 
-    return _switch(builder, given.word, [window, point])
+    return switch(builder, given.word, [window, point])

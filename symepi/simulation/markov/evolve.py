@@ -12,7 +12,7 @@ from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.simulation.markov import kernels
 from symepi.simulation.markov.space import Chain
-from symepi.simulation.ode.switches import Clock
+from symepi.simulation.ode.integrate import corners
 
 _LARGEST_DENSE = 1500
 _JUMPS_A_WINDOW = 1500
@@ -88,10 +88,12 @@ def _integrated(chain: Chain, times: Array) -> Iterator[Array]:
         net[:count] -= flux.sum(axis=1)
         return net
 
-    now, work, corners = chain.start(), 0, Clock(rules.setup.model, 0.0, times[-1])
+    now, work, last, first = chain.start(), 0, 0.0, 0.0
+    branches = corners(rules.setup.model, rules.setup.parameters, times[-1])
     for t, until in itertools.pairwise(times):
         while t < until:
-            last, first = corners.next_corner(t, rules.setup.parameters)
+            if first <= t:
+                last, first = next(branches)
             solver = RK45(change, t, now, min(first, until), times[-1] / 200, rtol=1e-8, atol=1e-14)
             while solver.status == "running":
                 solver.step()

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import functools
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
-from symepi.codegen import program
-from symepi.codegen.compiled.kernels import Array, interpreted
+from symepi.codegen.compiled.kernels import Array
 from symepi.errors import InputError
 from symepi.formats.build import indicator
-from symepi.model import Model, Reaction
+from symepi.model import TIME, Model, Reaction
+from symepi.model.stairs import thresholds
 from symepi.simulation.ode.integrate import Integration, Stalled
-from symepi.simulation.ode.switches import Vector, thresholds, vector
-from symepi.simulation.ode.troughs import NO_ENTRIES
+from symepi.simulation.ode.system import System, system_of
+from symepi.simulation.outputs import column_names, over_arrays, with_outputs
 from symepi.simulation.result import Result
 from symepi.simulation.setup import Setup
 
@@ -25,106 +25,107 @@ _TINY = sp.Rational(1, 10**300)
 _CHECKED_TIMES = 256
 
 
-def absolute_tolerance(setup: Setup) -> float:
-    """Far below the smallest amount present, since a trough of infection can be deep."""
-    present = setup.start[setup.start > 0]
-    return 1e-16 * float(present.min() if len(present) else 1)
+def absolute_tolerances(starts: Array) -> Array:
+    """Far below the smallest amount in each start, since a trough of infection can be deep."""
+    least = np.where(starts > 0, starts, np.inf).min(axis=1)
+    return 1e-16 * np.where(least < np.inf, least, 1)
 
 
-def needed_classes(model: Model, reaction: Reaction) -> list[sp.Symbol]:
-    """The reactants, and the classes that are factors of the rate."""
-    factors = (x for x in sp.Mul.make_args(reaction.rate) if x in model.classes)
-    return list(dict.fromkeys([*reaction.reactants, *factors]))
+class Solutions:
+    """The `paths` of a system's variables, as (point, time, variable), and what is odd in them."""
 
+    def __init__(self, setup: Setup, system: System, parameters: Array, paths: Array) -> None:
+        self._setup, self._system = replace(setup, parameters=parameters.T[..., None]), system
+        n = len(setup.model.classes)
+        self._classes = paths[..., :n]
+        self._clipped = np.maximum(paths, [0] * n + [-np.inf] * len(system.changing))
 
-class Rates:
-    """The rates, with the exact simulator's reading of those that are undefined."""
-
-    def __init__(self, model: Model) -> None:
-        self.model, self.changes = model, program.stoichiometry(model)
-        self._plain = interpreted(model, program.rates(model))
-        self._needs = np.zeros(self.changes.T.shape, bool)
-        for r, reaction in enumerate(model.reactions):
-            self._needs[r, list(map(model.classes.index, needed_classes(model, reaction)))] = True
-
-    def idle(self, x: Array) -> NDArray[np.bool_]:
-        """The reactions that need a class which is empty."""
-        return self._needs @ (x <= 0)
-
-    def __call__(self, t: float, x: Array, p: Array) -> Array:
-        rates = self._plain(np.float64(t), np.maximum(x, 0), p)
-        return np.where(np.isnan(rates) & self.idle(x), 0, rates)
-
-
-def defined_drift(model: Model) -> Vector:
-    """The drift, also where `I/N` is 0/0, or a step has taken X in `sqrt(X)` just below 0."""
-    plain, careful = interpreted(model, program.drift(model)), functools.cache(lambda: Rates(model))
-
-    def drift(t: float, x: Array, p: Array) -> Array:
-        found = plain(t, x, p)
-        return careful().changes @ careful()(t, x, p) if np.isnan(found.sum()) else found
-
-    return drift
-
-
-def negative_rate(
-    setup: Setup, path: Array, parameters: list[Array]
-) -> tuple[Reaction, float] | None:
-    """A reaction whose rate is clearly negative at a recorded time, and that time."""
-    rates, picks = Rates(setup.model), range(0, len(path), len(path) // _CHECKED_TIMES + 1)
-    with np.errstate(all="ignore"):
-        table = np.nan_to_num([rates(setup.times[k], path[k], parameters[k]) for k in picks])
-    noise = 1e-6 * np.abs(table).max(axis=0) + 1e-9 * np.abs(path).max() / setup.times[-1]
-    for k, r in np.argwhere(table < -noise)[:1]:
-        return setup.model.reactions[r], setup.times[picks[k]]
-    return None
-
-
-def check_path(setup: Setup, path: Array) -> None:
-    """Refuse a solution in which a class is negative, naming the reaction that drains it."""
-    model = setup.model
-    largest = np.abs(path).max(axis=0)
-    for k, i in np.argwhere(path < -1e-6 * largest - 1e-10 * largest.max())[:1]:
+    def values(self, exprs: Sequence[sp.Expr], every: int = 1) -> Array:
+        """(expression, point, time)."""
+        setup, paths = self._setup, self._clipped[:, ::every]
+        known: dict[sp.Symbol, Any] = {TIME: setup.times[::every]}
+        known |= zip(setup.model.rate_parameters, setup.parameters, strict=True)
+        known |= zip(self._system.variables, np.moveaxis(paths, -1, 0), strict=True)
         with np.errstate(all="ignore"):
-            speeds = Rates(model)(setup.times[k], path[k], setup.parameters)
-        flows = [
-            r.change.get(model.classes[i], 0) * w
-            for r, w in zip(model.reactions, speeds, strict=True)
-        ]
-        reaction = model.reactions[int(np.argmin(flows))]
-        raise InputError(
-            f"{model.classes[i]} is negative by t = {setup.times[k]:g}: {reaction} drains it "
-            f"when it is empty",
-            f"Make the rate vanish with {model.classes[i]}.",
-            reaction.place,
-        )
+            found = over_arrays(tuple(exprs), tuple(known))(list(known.values()))
+        return np.array([np.broadcast_to(table, paths.shape[:2]) for table in found])
+
+    def negative_classes(self) -> Any:
+        """Whether each of (point, time, class) is clearly negative."""
+        if self._classes.min() >= 0:
+            return np.zeros(self._classes.shape, bool)
+        largest = np.abs(self._classes.transpose(0, 2, 1), order="C").max(axis=2)[:, None]
+        return self._classes < -1e-6 * largest - 1e-10 * largest.max(axis=2, keepdims=True)
+
+    def backward_rates(self) -> dict[int, tuple[Reaction, float]]:
+        """By point, a reaction whose rate is clearly negative at a recorded time, and that time."""
+        model, times = self._setup.model, self._setup.times
+        signed = model.signed.union(self._system.variables[len(model.classes) :])
+        doubtful = [r for r in model.reactions if not _is_positive(r.rate, signed)]
+        if not doubtful:
+            return {}
+        every = len(times) // _CHECKED_TIMES + 1
+        rates = np.nan_to_num(self.values([r.rate for r in doubtful], every))
+        noise = 1e-6 * np.abs(rates).max(axis=2, keepdims=True)
+        noise += 1e-9 * np.abs(self._classes).max(axis=(1, 2))[:, None] / times[-1]
+        is_backward, found = (rates < -noise).transpose(1, 2, 0), {}
+        for point in np.flatnonzero(is_backward.any(axis=(1, 2))):
+            k, r = np.argwhere(is_backward[point])[0]
+            found[int(point)] = doubtful[r], times[k * every]
+        return found
+
+    def refuse_negative_classes(self) -> None:
+        """Name the reaction that drains one."""
+        model = self._setup.model
+        for point, k, i in np.argwhere(self.negative_classes())[:1]:
+            x = model.classes[i]
+            changing = [r for r in model.reactions if x in r.change]
+            speeds = np.nan_to_num(self.values([r.rate for r in changing])[:, point, k])
+            reaction = changing[int(np.argmin(speeds * [r.change[x] for r in changing]))]
+            raise InputError(
+                f"{x} is negative by t = {self._setup.times[k]:g}: {reaction} drains it "
+                f"when it is empty",
+                f"Make the rate vanish with {x}.",
+                reaction.place,
+            )
+
+    def tables(self) -> Array:
+        """(point, time, column): the classes, and after them the model's further columns."""
+        return with_outputs(self._setup, self._clipped, self._system.variables)
 
 
-def with_outputs(setup: Setup, path: Array, parameters: list[Array]) -> Array:
-    """The classes' columns, and after them the model's further ones."""
-    path = np.maximum(path, 0)
-    if not setup.model.outputs:
-        return path
-    outputs = vector(setup.model, list(setup.model.outputs.values()))
-    with np.errstate(all="ignore"):
-        further = [outputs(*point) for point in zip(setup.times, path, parameters, strict=True)]
-    return np.hstack([path, further])
+def _is_positive(expr: sp.Basic, signed: frozenset[sp.Symbol]) -> bool:
+    """Whether its form keeps it from being negative."""
+    if expr.is_Atom:
+        return expr not in signed and not expr.is_negative
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        return all(_is_positive(part, signed) for part in expr.args[: 1 if expr.is_Pow else None])
+    return isinstance(expr, sp.exp)
 
 
-def columns(model: Model) -> tuple[str, ...]:
-    return (*(x.name for x in model.classes), *model.outputs)
+def solve_many(setup: Setup, starts: Array, parameters: Array) -> tuple[Array, list[int]]:
+    """(point, time, column); and the points at which `solve` has something to add, or refuses."""
+    system = system_of(setup.model)
+    integration = Integration(system, setup.times, parameters)
+    paths, errors = integration.run(starts, absolute_tolerances(starts))
+    found = Solutions(setup, system, parameters, paths)
+    negative = np.flatnonzero(found.negative_classes().any(axis=(1, 2))).tolist()
+    return found.tables(), sorted({*errors, *negative, *found.backward_rates()})
 
 
 def _follow(setup: Setup, model: Model, troughs: bool) -> Result:
-    drift, entries = defined_drift(model), None if troughs else NO_ENTRIES
-    integration = Integration(model, drift, setup.times, absolute_tolerance(setup), entries=entries)
-    path = integration.run(setup.start, setup.parameters)
-    check_path(setup, path)
-    parameters, notes = integration.parameters_at(), []
-    if found := negative_rate(setup, path, parameters):
-        notes.append(f"The rate of {found[0]} is negative at t = {found[1]:g}: it runs backwards.")
-    table = with_outputs(setup, path, parameters)
-    return Result("ode", setup.times, columns(model), table, notes=tuple(notes))
+    system, start, parameters = system_of(model), setup.start[None], setup.parameters[None]
+    integration = Integration(system, setup.times, parameters, troughs=troughs)
+    paths, errors = integration.run(start, absolute_tolerances(start))
+    if errors:
+        raise errors[0]
+    found = Solutions(setup, system, parameters, paths)
+    found.refuse_negative_classes()
+    notes = tuple(
+        f"The rate of {reaction} is negative at t = {t:g}: it runs backwards."
+        for reaction, t in found.backward_rates().values()
+    )
+    return Result("ode", setup.times, column_names(model), found.tables()[0], notes=notes)
 
 
 def solve(setup: Setup, *, troughs: bool = True) -> Result:

@@ -1,121 +1,99 @@
-"""Where a model is not smooth, for the deterministic methods: steps in time, and events."""
+"""Where a model is not smooth: steps in time, thresholds in the classes, and events."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import math
+from typing import Any
 
-import numpy as np
-import sympy as sp
+from symepi.codegen.compiled.kernels import Array
+from symepi.simulation.ode import memory as m
+from symepi.simulation.ode.memory import BEGAN, FIRING, HOLDING, POINT, READ, Status, Y
 
-from symepi.codegen import program
-from symepi.codegen.compiled.kernels import Array, interpreted
-from symepi.errors import InputError
-from symepi.formats.build import indicator
-from symepi.model import Model
-from symepi.model.stairs import timed_stairs
-
-Vector = Callable[[float, Array, Array], Array]
-
-_SCANNED_TIMES = 2048
+#: A stretch shorter than this share of the whole time changes nothing.
+NEGLIGIBLE = 1e-14
+#: Corners are looked for at so many times in the whole, and thresholds at so many in each step.
+_SCANNED, _CHECKED = 2048, 16
 _MOST_ROUNDS = 1000
 
 
-def vector(model: Model, exprs: Sequence[sp.Expr]) -> Vector:
-    """The expressions as a function of time, the classes and the parameters."""
-    if not exprs:
-        return lambda t, x, p: np.zeros(0)
-    entries: dict[program.Index, sp.Expr] = {(k,): expr for k, expr in enumerate(exprs)}
-    kernel = interpreted(model, program.function("values", "Values.", (len(exprs),), entries))
-    return lambda t, x, p: kernel(np.float64(t), x, p)
+def _change(s: Any, work: Array, p: Array, asked: int, t: float) -> int:
+    """The first of the stairs or sides that differs at `t` from what it `BEGAN` as; or -1."""
+    if asked == m.SIDES:
+        m.interpolate(s, work, t)
+    m.read(s, work, p, asked, t, POINT, READ)
+    for k in range(s.sides if asked == m.SIDES else s.stairs):
+        now, then = work[READ, k], work[BEGAN, k]
+        if now != then and (now == now or then == then):
+            return k
+    return -1
 
 
-def same(first: Array, second: Array) -> bool:
-    return first.tobytes() == second.tobytes() or np.array_equal(first, second, equal_nan=True)
-
-
-def first_change(read: Callable[[float], Array], low: float, high: float) -> tuple[float, float]:
-    """Two adjacent floats between which `read` stops giving what it gives at `low`."""
-    before = read(low)
-    while low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if same(read(middle), before) else (low, middle)
+def _narrowed(
+    s: Any, work: Array, p: Array, asked: int, low: float, high: float
+) -> tuple[float, float]:
+    """Two adjacent floats between which the change happens."""
+    while low < (low + high) / 2 < high:
+        middle = (low + high) / 2
+        low, high = (middle, high) if _change(s, work, p, asked, middle) < 0 else (low, middle)
     return low, high
 
 
-class Clock:
-    """Finds the instants at which a rate or a trigger changes branch by time alone."""
-
-    def __init__(self, model: Model, start: float, end: float) -> None:
-        timed = timed_stairs(model)
-        self._read = vector(model, timed)
-        self._grid = np.linspace(start, end, _SCANNED_TIMES + 1) if timed else np.zeros(0)
-        self._end = end
-        self._last: tuple[bytes, float, float] | None = None
-
-    def next_corner(self, t: float, p: Array) -> tuple[float, float]:
-        """The last instant of the branch that holds at `t`, and the first of the next one."""
-        if self._last is None or self._last[0] != p.tobytes() or self._last[1] < t:
-            self._last = p.tobytes(), *self._scan(t, lambda time: self._read(time, p[:0], p))
-        return self._last[1:]
-
-    def _scan(self, t: float, read: Callable[[float], Array]) -> tuple[float, float]:
-        now = read(t)
-        for later in (np.nextafter(t, self._end), *self._grid[self._grid > t]):
-            if not same(read(later), now):
-                return first_change(read, t, float(later))
-            t = float(later)
-        return self._end, self._end
+def find_corner(s: Any, work: Array, p: Array) -> None:
+    """Set the `last` instant of the branch in time that holds now, and the `following` one."""
+    s.last = s.following = s.end
+    if not s.stairs:
+        return
+    m.copy(work, Y, POINT)
+    m.read(s, work, p, m.STAIRS, s.t, POINT, BEGAN)
+    gap, low, high = (s.end - s.start) / _SCANNED, s.t, s.t + NEGLIGIBLE * (s.end - s.start)
+    while low < s.end:
+        high = high if high < s.end else s.end
+        if _change(s, work, p, m.STAIRS, high) >= 0:
+            s.last, s.following = _narrowed(s, work, p, m.STAIRS, low, high)
+            return
+        low, high = high, high + gap
 
 
-def thresholds(model: Model, exprs: Iterable[sp.Basic]) -> list[sp.Basic]:
-    """The comparisons in these expressions that depend on the classes."""
-    found = {relation for expr in exprs for relation in expr.atoms(sp.Rel)}
-    varying = (r for r in found if not r.free_symbols.isdisjoint(model.classes))
-    return sorted(varying, key=sp.default_sort_key)
+def crossing(s: Any, work: Array, p: Array) -> float:
+    """If the last step crossed a threshold, go back to just after it. Returns the time before."""
+    low = s.began
+    for k in range(1, _CHECKED + 1):
+        high = s.began + s.width * k / _CHECKED if k < _CHECKED else s.t
+        if _change(s, work, p, m.SIDES, high) >= 0:
+            low, s.t = _narrowed(s, work, p, m.SIDES, low, high)
+            s.crossed = _change(s, work, p, m.SIDES, s.t)
+            m.copy(work, POINT, Y)
+            m.interpolate(s, work, low)
+            m.copy(work, POINT, m.BEFORE)
+            return low
+        low = high
+    return s.t
 
 
-class Events:
-    """Remembers which triggers are true, and carries out those that turn true."""
+def fire(s: Any, work: Array, p: Array, targets: Any) -> Status:
+    """Carry out the events whose triggers have turned true, all from the same state.
 
-    def __init__(self, model: Model) -> None:
-        _refuse_equalities(model)
-        self._model = model
-        self._triggers = vector(model, [indicator(event.trigger) for event in model.events])
-        self._values = [vector(model, list(e.assignments.values())) for e in model.events]
-        self._true = np.array([not event.fires_at_start for event in model.events], dtype=bool)
-        slot = {symbol: k for k, symbol in enumerate((*model.classes, *model.rate_parameters))}
-        self._slots = [[slot[target] for target in e.assignments] for e in model.events]
-
-    def rounds(self, t: float, x: Array, p: Array) -> Iterator[tuple[list[int], Array, Array]]:
-        """The events that fire together, and the classes and parameters after them; in turn."""
-        for _ in range(_MOST_ROUNDS):
-            was_true, self._true = self._true, self._triggers(t, x, p) > 0
-            firing = np.flatnonzero(self._true & ~was_true).tolist()
-            if not firing:
-                return
-            both = np.concatenate([x, p])
-            for k in firing:
-                both[self._slots[k]] = self._values[k](t, x, p)
-                self._check(k, t, both, np.abs(x).max())
-            x, p = both[: len(x)], both[len(x) :]
-            yield firing, x, p
-        names = ", ".join(self._model.events[k].name for k in firing)
-        raise InputError(
-            f"at t = {t:g}, events set each other off without end: {names}", "Break the circle."
-        )
-
-    def _check(self, k: int, t: float, both: Array, scale: float) -> None:
-        event = self._model.events[k]
-        for target, value in zip(event.assignments, both[self._slots[k]], strict=True):
-            if not np.isfinite(value) or (target in self._model.classes and value < -1e-9 * scale):
-                cause = f"at t = {t:g}, the event {event.name} sets {target} to {value:g}"
-                raise InputError(cause, "Correct its assignment.")
-
-
-def _refuse_equalities(model: Model) -> None:
-    flowing = {x for reaction in model.reactions for x in reaction.change}
-    for event in model.events:
-        if any(not flowing.isdisjoint(test.free_symbols) for test in event.trigger.atoms(sp.Eq)):
-            raise InputError(
-                f"the event {event.name} waits for a continuous amount to equal a value exactly",
-                "Compare with >= or <=, or use a stochastic method.",
-            )
+    `targets` has the event and the place of each assignment. `GOING` means that none fired.
+    """
+    m.read(s, work, p, m.TRIGGERS, s.t, Y, READ)
+    count = largest = 0.0
+    for k in range(s.events):
+        work[FIRING, k] = work[READ, k] * (1 - work[HOLDING, k])
+        work[HOLDING, k] = work[READ, k]
+        count += work[FIRING, k]
+    if not count:
+        return Status.GOING
+    s.rounds += 1
+    if s.rounds > _MOST_ROUNDS:
+        return Status.CIRCLE
+    m.copy(work, Y, m.EARLIER)
+    m.read(s, work, p, m.JUMPS, s.t, Y, READ)
+    for i in range(s.classes):
+        largest = m.worse(largest, work[Y, i])
+    for k in range(len(targets)):
+        place, value = targets[k, 1], work[READ, k]
+        if work[FIRING, targets[k, 0]]:
+            work[Y, place], s.culprit = value, k
+            if not abs(value) < math.inf or (place < s.classes and value < -1e-9 * largest):
+                return Status.BAD_JUMP
+    return Status.FIRED

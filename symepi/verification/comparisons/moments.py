@@ -82,12 +82,12 @@ def _closed(trial: Trial, x: sp.Symbol, square: Powers, start: Array, until: flo
     fixed = {size_label(derived): size, **trial.model.values}
     fixed.pop(TIME, None)
     exprs = [derived[f"normal_moment_rate.2.{_name(trial, powers)}"].expr for powers in followed]
-    flow = in_floats(exprs, [TIME, *(moment(derived, p) for p in followed), *fixed])
-    numbers, first = list(map(float, fixed.values())), np.prod(start ** np.array(followed), axis=1)
-    end = integrate(
-        trial.model, lambda t, m: np.array(flow([t, *m, *numbers])), first, np.array([0, until]),
-        1e-14 * first.max(),
-    )[-1]  # fmt: skip
+    unknowns, first = (
+        [moment(derived, p) for p in followed],
+        np.prod(start ** np.array(followed), 1),
+    )
+    terms, begun = list(zip(unknowns, exprs, strict=True)), dict(zip(unknowns, first, strict=True))
+    end = integrate(terms, begun, fixed, np.array([0, until]), 1e-14 * first.max())[-1]
     variance = end[followed.index(square)] - end[followed.index(tuple(n // 2 for n in square))] ** 2
     method = (
         f"The normal closure at order 2: the variance after t = {until:.3g} in {len(samples)} "

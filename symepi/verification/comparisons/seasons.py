@@ -13,14 +13,13 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from symepi.codegen.compiled.kernels import Array, parameter_values
+from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.periodic.extinction import chances
 from symepi.derivation.periodic.floquet import floquet
 from symepi.derivation.periodic.invasion import amounts, period_at
 from symepi.derivation.periodic.system import seasonal
 from symepi.model import TIME
-from symepi.simulation.ode.integrate import Integration
-from symepi.simulation.ode.troughs import NO_ENTRIES
+from symepi.simulation.ode.integrate import integrate
 from symepi.simulation.simulate import simulate
 from symepi.verification.comparisons._outbreaks import started
 from symepi.verification.rows import Row, Skipped
@@ -49,24 +48,23 @@ def _exits(trial: Trial) -> Array:
 def _followed(trial: Trial, until: float, divisor: float) -> tuple[float, float, Array]:
     """With new infections divided: the late growth rate, a bound on its transient, and the end."""
     model, system = trial.model, seasonal(trial.derived)
-    sick = np.array([x in system.classes for x in model.classes])
-    changes = np.array(
-        [[r.change.get(x, 0) for r in model.reactions] for x in model.classes], float
-    )
-    is_new = np.isin(np.arange(len(model.reactions)), system.infections)
-    changes[np.outer(sick, is_new) & (changes > 0)] /= divisor
-    start = _healthy(trial, np.zeros(1))[0]
-    size = start[start > 0].min(initial=start.max() or 1)
-
-    def flow(t: float, y: Array, _: Array) -> Array:
-        speeds = changes @ trial.rates(t, np.where(sick, _TRACE * y[:-1], y[:-1]))
-        growth = speeds[sick].sum() / (_TRACE * y[:-1][sick].sum())
-        return np.append(np.where(sick, speeds / _TRACE - growth * y[:-1], speeds), growth)
-
-    times = np.linspace(0, until, 5)
-    path = Integration(model, flow, times, 1e-10 * min(size, 1), entries=NO_ENTRIES).run(
-        np.append(np.where(sick, size, start), 0), parameter_values(model)
-    )
+    growth, share, trace = sp.symbols("#growth #share #trace")
+    traced, total = {x: trace * x for x in system.classes}, sp.Add(*system.classes)
+    terms = []
+    for r, reaction in enumerate(model.reactions):
+        rate, gain = reaction.rate.xreplace(traced), sp.S.Zero
+        for x, change in reaction.change.items():
+            if x in traced:
+                change *= (share if r in system.infections and change > 0 else 1) / trace
+                gain += change
+            terms.append((x, change * rate))
+        terms += [(growth, gain * rate / total), *((x, -x * gain * rate / total) for x in traced)]
+    healthy = _healthy(trial, np.zeros(1))[0]
+    size = healthy[healthy > 0].min(initial=healthy.max() or 1)
+    start = dict(zip(model.classes, healthy, strict=True)) | dict.fromkeys(traced, size)
+    values, times = {**model.values, share: 1 / divisor, trace: _TRACE}, np.linspace(0, until, 5)
+    terms = [(x, term) for x, term in terms if term != 0]
+    path = integrate(terms, start | {growth: 0.0}, values, times, 1e-10 * min(size, 1))
     _, early, _, late = np.diff(path[:, -1]) / np.diff(times)
     return late, 3 * abs(late - early) + 1e-5 * _exits(trial).max(), path[-1, :-1]
 

@@ -1,0 +1,181 @@
+"""A model's differential equations as two kernels: its functions, and their derivatives."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symepi._support import Frozen
+from symepi.algebra.matrices.linear import jacobian
+from symepi.codegen.compiled.cache import load_module
+from symepi.codegen.operations import Operation, lowered, source
+from symepi.codegen.program import powers_joined
+from symepi.errors import InputError
+from symepi.formats.build import indicator
+from symepi.model import TIME, Model, Reaction
+from symepi.model.stairs import thresholds, timed_stairs
+from symepi.simulation.exact.kernels import Arguments, Memory, switch
+from symepi.simulation.exact.native import emitted_address
+from symepi.simulation.exact.vectors import Lanes
+
+#: Beside roots, the functions that a class just below 0 can make undefined.
+_PARTIAL = (sp.log, sp.asin, sp.acos, sp.acosh, sp.atanh)
+
+
+class _Program(NamedTuple):
+    """`out[place]` sums `weight * terms[k]` over the pairs (k, weight) in `sums[place]`."""
+
+    terms: Sequence[sp.Basic]
+    sums: Mapping[int, Sequence[tuple[int, int]]]
+
+
+def _listed(terms: Sequence[sp.Basic]) -> _Program:
+    return _Program(terms, {k: [(k, 1)] for k in range(len(terms))})
+
+
+def _summed(terms: Sequence[sp.Basic], parts: Iterable[tuple[int, int, int]]) -> _Program:
+    sums: dict[int, list[tuple[int, int]]] = {}
+    for place, k, weight in parts:
+        sums.setdefault(place, []).append((k, weight))
+    return _Program(terms, sums)
+
+
+def needed_classes(model: Model, reaction: Reaction) -> list[sp.Symbol]:
+    """The reactants, and the classes that are factors of the rate."""
+    factors = (x for x in sp.Mul.make_args(reaction.rate) if x in model.classes)
+    return list(dict.fromkeys([*reaction.reactants, *factors]))
+
+
+def _is_partial(expr: sp.Basic) -> bool:
+    return isinstance(expr, _PARTIAL) or (expr.is_Pow and not expr.exp.is_Integer)
+
+
+class System:
+    """With `has_chi`, the χ equations join the drift's, and every threshold in a rate is watched.
+
+    A rate that is 0/0 while a class that it needs is empty counts as 0, as in the exact simulator.
+    If `is_lenient`, so does every rate that is not finite.
+    """
+
+    def __init__(self, model: Model, has_chi: bool, is_lenient: bool) -> None:
+        _refuse_equalities(model)
+        self.model, self.has_chi, self._is_lenient = model, has_chi, is_lenient
+        assigned = {target for event in model.events for target in event.assignments}
+        #: The places in `model.rate_parameters` of those that events change.
+        self.changing = [k for k, p in enumerate(model.rate_parameters) if p in assigned]
+        self.variables = (*model.classes, *(model.rate_parameters[k] for k in self.changing))
+        self._place = {x: i for i, x in enumerate(self.variables)}
+        self._clipped = {x: sp.Symbol(f"#clipped{i}") for i, x in enumerate(model.classes)}
+        n = len(model.classes)
+        self.size = len(self.variables) + has_chi * n * (n + 1) // 2
+        triggers = [event.trigger for event in model.events]
+        rates = [reaction.rate for reaction in model.reactions]
+        self.watched = thresholds(model, [*triggers, *rates] if has_chi else triggers)
+        self.stairs = timed_stairs(model)
+        #: For each assignment, its event and its place in `variables`.
+        self.targets = np.array(
+            [(k, self._place[x]) for k, e in enumerate(model.events) for x in e.assignments], int
+        ).reshape(-1, 2)
+        self._rates = [self._defined(r, r.rate, "isnan") for r in model.reactions]
+        self._changes = [
+            [(self._place[x], c) for x, c in r.change.items()] for r in model.reactions
+        ]
+        changes = ((i, r, c) for r, change in enumerate(self._changes) for i, c in change)
+        still = dict.fromkeys(range(len(self.variables)), ())
+        self.kernel, operations = self._compiled(
+            _Program(self._rates, {**still, **_summed(self._rates, changes).sums}),
+            _listed(self.stairs),
+            _listed([indicator(condition) for condition in self.watched]),
+            _listed([indicator(trigger) for trigger in triggers]),
+            _listed([value for event in model.events for value in event.assignments.values()]),
+        )
+        #: About how many operations the right-hand side takes.
+        self.operations = operations + has_chi * (3 * operations + 8 * n * n)
+
+    @functools.cached_property
+    def slopes(self) -> int:
+        """The address of the second kernel, which only `lna` and stiff equations need."""
+        model, n = self.model, len(self.model.classes)
+        found = jacobian([r.rate for r in model.reactions], model.classes).todok()
+        terms = [
+            self._defined(model.reactions[r], powers_joined(slope), "isinf")
+            for (r, _), slope in found.items()
+        ]
+        parts = [(i * n + j, k, c) for k, (r, j) in enumerate(found) for i, c in self._changes[r]]
+        programs = [_summed(terms, parts)]
+        if self.has_chi:
+            noise = [
+                (n * n + i * n - i * (i + 1) // 2 + j, len(terms) + r, c * d)
+                for r, change in enumerate(self._changes)
+                for i, c in change
+                for j, d in change
+                if i <= j
+            ]
+            programs.append(_summed([*terms, *self._rates], [*parts, *noise]))
+        return self._compiled(*programs)[0]
+
+    def _defined(self, reaction: Reaction, expr: sp.Expr, fault: str) -> sp.Basic:
+        """A rate or a slope, which is 0 if it has the `fault` while the reaction is idle."""
+        if expr.has(*_PARTIAL, sp.Pow):
+            clipped = {e: e.xreplace(self._clipped) for e in expr.find(_is_partial)}
+            expr = expr.xreplace(clipped)
+        is_faulty = Operation("isnan", expr)
+        if fault == "isinf" or self._is_lenient:
+            is_faulty = Operation("isnan", Operation("multiply", expr, sp.S.Zero))
+        if self._is_lenient:
+            return Operation("where", is_faulty, sp.S.Zero, expr)
+        needed = needed_classes(self.model, reaction)
+        if not needed or not expr.has(sp.Pow, sp.Function):
+            return expr
+        empty = (Operation("less_equal", x, sp.S.Zero) for x in needed)
+        is_idle = functools.reduce(functools.partial(Operation, "logical_or"), empty)
+        return Operation("where", Operation("logical_and", is_faulty, is_idle), sp.S.Zero, expr)
+
+    def _compiled(self, *programs: _Program) -> tuple[int, int]:
+        """A kernel that runs the program that its word numbers; and the first one's operations."""
+        names = {p: f"c[{k}]" for k, p in enumerate((*self.model.rate_parameters, TIME))}
+        names |= {x: f"x[{i}]" for x, i in self._place.items()}
+        names |= {above: f"f.maximum({names[x]}, 0)" for x, above in self._clipped.items()}
+        functions = [lowered(f"program{k}", p.terms) for k, p in enumerate(programs)]
+        text = "\n\n".join(source(function, names) for function in functions)
+
+        def emit(builder: Any, given: Arguments) -> Any:
+            f, module = Lanes(builder, 1), load_module(text)
+            x, c = Memory(f.load, given.state), Memory(f.load, given.constants)
+
+            def case(k: int) -> None:
+                terms = getattr(module, f"program{k}")(f, None, x, c)
+                for place, pairs in programs[k].sums.items():
+                    parts = (f.multiply(terms[j], weight) for j, weight in pairs)
+                    f.store(given.out, place, sum(parts, f.lift(-0.0)))
+
+            cases = [functools.partial(case, k) for k in range(len(programs))]
+            return switch(builder, given.word, cases)
+
+        operations = len(functions[0].temporaries) + sum(map(len, programs[0].sums.values()))
+        return emitted_address(f"{[p.sums for p in programs]}\n{text}", emit), operations
+
+
+def _refuse_equalities(model: Model) -> None:
+    flowing = {x for reaction in model.reactions for x in reaction.change}
+    for event in model.events:
+        if any(not flowing.isdisjoint(test.free_symbols) for test in event.trigger.atoms(sp.Eq)):
+            raise InputError(
+                f"the event {event.name} waits for a continuous amount to equal a value exactly",
+                "Compare with >= or <=, or use a stochastic method.",
+            )
+
+
+_systems = functools.lru_cache(maxsize=32)(System)
+
+
+def system_of(model: Model, *, has_chi: bool = False, is_lenient: bool = False) -> System:
+    """Shared by models that differ only in their numbers."""
+    events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in model.events)
+    bare = Model("", model.classes, model.reactions, events=events, outputs=model.outputs)
+    return _systems(bare, has_chi, is_lenient)
