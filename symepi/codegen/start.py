@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from symepi.algebra.numeric.numbers import Undefined, evaluate
 from symepi.derivation.derivation import Derivation
+from symepi.derivation.groups.grouped import derivation_of
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import infection
 from symepi.derivation.reading.trials import Unsettled
@@ -46,7 +47,7 @@ def start_of(model: Model) -> tuple[Array, list[str]]:
     """`[initial]`; or else the disease-free state with a small seed, and a note that says so."""
     if model.initial:
         return amounts_of(model, dict(model.initial), "the initial amount"), []
-    derived = Derivation(model)
+    derived = derivation_of(model).reader
     try:
         free = disease_free(derived)
     except Unsettled as question:

@@ -75,6 +75,9 @@ class Section:
 class Derivation:
     """`derived[name]` is a `Quantity`; `name in derived` says whether the model has it."""
 
+    #: Whether a result that would be long in symbols may be found at the values instead.
+    is_numerical = False
+
     def __init__(
         self,
         model: Model,
@@ -93,6 +96,16 @@ class Derivation:
 
     def __repr__(self) -> str:
         return f"<Derivation of {self.model.name!r}>"
+
+    @property
+    def reader(self) -> Derivation:
+        """The one that says how the model is read."""
+        return self
+
+    @property
+    def is_working(self) -> bool:
+        """Whether this thread is inside one of its results."""
+        return self in _working.get()
 
     def __getitem__(self, name: str) -> Quantity:
         family, arguments = self._resolve(name)
@@ -113,7 +126,7 @@ class Derivation:
     def _resolve(self, name: str) -> tuple[Family, tuple[Any, ...]]:
         if family := family_of(name.strip()):
             return family, family.read(family.match(name.strip()) or [], self.model)
-        examples = {"class": self.model.classes[:1], "parameter": self.model.parameters[:1]}
+        examples = {"class": self.model.classes[:1], "parameter": self.model.sketch.parameters[:1]}
         known = [f.name((examples.get(slot) or ["1"])[0] for slot in f.slots) for f in families()]
         raise InputError(f'there is no quantity "{name}"', suggest(name, known, "quantities"))
 
@@ -122,7 +135,7 @@ class Derivation:
         return self._general_member(*self._resolve(name))
 
     def _member(self, family: Family, arguments: tuple[Any, ...]) -> Quantity:
-        if self in _working.get() or not self._met:
+        if self.is_working or not self._met:
             return self._general_member(family, arguments)
         work = functools.partial(self.at_values, family.name(arguments), self.model)
         return self.remember(("at the values", family.pattern, arguments), work)

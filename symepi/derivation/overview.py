@@ -15,6 +15,7 @@ from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import infection
 from symepi.derivation.reading.populations import populations
 from symepi.errors import NotDerivable
+from symepi.model.groups import CONTACT
 
 _MOST_NAMED = 12
 _STEPS = 3
@@ -28,6 +29,7 @@ def _equal(left: sp.Expr, right: sp.Expr) -> sp.Basic:
 
 def inferences(derived: Derivation) -> list[tuple[str, Prose]]:
     """Headed statements of what the results rest on."""
+    derived = derived.reader
     return derived.remember("inferences", lambda: _bounded(derived))
 
 
@@ -43,7 +45,7 @@ def _bounded(derived: Derivation) -> list[tuple[str, Prose]]:
 def _inferences(derived: Derivation) -> Iterator[tuple[str, Prose]]:
     model = derived.model
     signed = sorted(model.signed, key=str)
-    conditions = [*model.assume, *(c for c in model.implied if c not in model.assume)]
+    conditions = [c for c in dict.fromkeys((*model.assume, *model.implied)) if not c.has(CONTACT)]
     yield "Parameters", (
         "all positive",
         *((" but ", *listed(signed)) if signed else ()),
@@ -51,7 +53,8 @@ def _inferences(derived: Derivation) -> Iterator[tuple[str, Prose]]:
     )  # fmt: skip
     yield from (("Input", (note,)) for note in model.notes)
     yield "Conserved", _conserved(derived)
-    passive = [x for x in model.classes if x not in active_classes(derived)]
+    active = set(active_classes(derived))
+    passive = [x for x in model.classes if x not in active]
     if passive:
         yield "Passive classes", (*some(passive), " (nothing leaves, and no rate depends on them)")
     yield from _reading(derived)
@@ -113,8 +116,8 @@ def _conserved(derived: Derivation) -> Prose:
 
 def warnings(derived: Derivation) -> list[str]:
     """What is legal in the model, but may not be what its author meant."""
-    model = derived.model
-    found = list(model.warnings)
+    derived = derived.reader
+    found = list(derived.model.warnings)
     try:
         return found + (derived.attempt(lambda: list(_other_totals(derived))) or [])
     except NotDerivable:

@@ -6,6 +6,7 @@ from typing import overload
 
 from symepi.codegen.compiled.kernels import Kernels, between_events
 from symepi.codegen.compiled.quantities import CompiledQuantity
+from symepi.derivation.derivation import Derivation
 from symepi.derivation.quantity import Quantity
 from symepi.formats.load import ModelLike, load
 
@@ -19,5 +20,6 @@ def compile(
 ) -> Kernels | CompiledQuantity:
     """A model as numba functions, cached on disk; or a derived quantity as a function of arrays."""
     if isinstance(model, Quantity):
-        return CompiledQuantity(model)
+        is_general = model.model.blocks is None  # or else it is a number at the values alone
+        return CompiledQuantity(model if is_general else Derivation(model.model)[model.name])
     return Kernels(between_events(load(model), ignore_events))

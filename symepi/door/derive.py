@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
+from symepi.derivation.groups.grouped import derivation_of
 from symepi.derivation.spatial.geometry import geometry
 from symepi.formats.graphs import read_lattice
 from symepi.formats.load import ModelLike, load
@@ -26,7 +27,9 @@ def derive(
     b/c
     """
     loaded = load(model, values=values)
-    derived = Derivation(loaded, budget, read_lattice(lattice, weights), per_edge)
+    derived = derivation_of(
+        loaded, budget, lattice=read_lattice(lattice, weights), per_edge=per_edge
+    )
     if lattice is not None:
         geometry(derived)  # a misspelt lattice is refused, whatever is asked for later
     return derived

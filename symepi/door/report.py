@@ -12,6 +12,7 @@ from symepi.derivation.derivation import DEFAULT_BUDGET
 from symepi.door.derive import derive
 from symepi.errors import InputError, suggest
 from symepi.files.inputs import recording
+from symepi.formats import limits
 from symepi.formats.load import ModelLike
 from symepi.formats.text import read_text
 from symepi.formats.toml import TomlFile
@@ -103,5 +104,5 @@ def is_claims_file(path: str | os.PathLike[str], has_options: bool = False) -> b
     suffix = Path(path).suffix.lower()
     if suffix != ".toml":
         return suffix == ".tex" and (not has_options or has_claims(Path(path)))
-    data = TomlFile(read_text(Path(path)), str(path)).data
+    data = TomlFile(read_text(Path(path), limits.MARKUP_BYTES), str(path)).data
     return "reactions" not in data and ("claim" in data or "model" in data)

@@ -1,7 +1,7 @@
 """The limits on input. Anything past them is refused before it can cost time or memory."""
 
 FILE_BYTES = 2_000_000
-#: SBML and JSON spend most of their bytes on markup and annotations.
+#: SBML and JSON spend most of their bytes on markup and annotations. Also for a contact matrix.
 MARKUP_BYTES = 30_000_000
 #: Levels of XML elements.
 MARKUP_NESTING = 1_000
@@ -10,7 +10,9 @@ GRAPH_BYTES = 150_000_000
 GRAPH_LINES = 5_000_000
 CLASSES = 2_000
 REACTIONS = 10_000
-GROUPS = 200
+GROUPS = 2_000
+#: Those of a model of groups whose sums are not written out.
+CLASSES_IN_GROUPS, REACTIONS_IN_GROUPS = 20_000, 60_000
 NAME_LENGTH = 100
 #: Levels of brackets, powers and functions, definitions included.
 NESTING = 50

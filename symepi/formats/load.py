@@ -148,14 +148,15 @@ def _read_file(path: Path) -> Model:
         from symepi.formats.askem import read_askem
 
         return read_askem(text, source)
+    has_key = re.search(r"""(?m)^[ \t]*["']?reactions["']?\s*=""", text)
+    is_tex = suffix == ".tex" and re.search(r"[\\$]|\A\s*\Z", text)
+    if suffix == ".toml" or (has_key and not is_tex and suffix not in kinds.SUFFIXES):
+        return read_model_file(TomlFile(text, source))
     if len(text) > limits.FILE_BYTES:
         cause = f"it is over the limit of {limits.FILE_BYTES:,} bytes"
         raise InputError(cause, "Use a smaller file.", Place(source))
-    if suffix == ".tex" and re.search(r"[\\$]|\A\s*\Z", text):
+    if is_tex:
         return _read_manuscript(path, None)
-    has_key = re.search(r"""(?m)^[ \t]*["']?reactions["']?\s*=""", text)
-    if suffix == ".toml" or (has_key and suffix not in kinds.SUFFIXES):
-        return read_model_file(TomlFile(text, source))
     may_be_script = suffix not in antimony.SUFFIXES and not kinds.as_equations(text)
     if may_be_script and (model := _read_script(path, text, None)):
         return model

@@ -69,16 +69,16 @@ def read_model_file(file: TomlFile) -> Model:
     move_values(file)
     groups = strata.Strata(model, file) if "strata" in file.data else None
     if groups:
-        model, file.data = groups.model(), groups.data()
+        model, file.data = groups.model(), groups.data
     initial = read_state(_entries(file, "initial"), model) or model.initial
     model = replace(model, initial=initial, events=tuple(_events(file, model)))
     model = with_control_problem(file, model, read_amount)
-    model = _with_values(file, _with_options(file, model))
+    model = _with_values(file, _with_options(file, model), groups.spare if groups else ())
     model = with_idle_controls(file, model)
     if groups is None:
         return described(file, model)
     model = replace(model, warnings=(*model.warnings, *groups.doubts(model)))
-    return described(file, model, groups.copies_of)
+    return groups.finished(described(file, model, groups.copies_of))
 
 
 def _read_tables(file: TomlFile) -> Iterator[str]:
@@ -252,7 +252,7 @@ def with_assumptions(
     return changed
 
 
-def _with_values(file: TomlFile, model: Model) -> Model:
+def _with_values(file: TomlFile, model: Model, spare: Container[sp.Symbol]) -> Model:
     """A formula ties its parameter to the values above it, among which may be helpers."""
     values = {p: v for p, v in model.values.items() if p.name in model.parameter_names.known}
     tied, numbers = dict(model.tied), dict[sp.Symbol, tuple[str, Place]]()
@@ -277,6 +277,8 @@ def _with_values(file: TomlFile, model: Model) -> Model:
         key, place = numbers.get(symbol, (symbol.name, file.place("values")))
         if symbol in model.definitions:
             model = _with_defined(model, symbol, values, place)
+        elif symbol not in needed and symbol in spare:
+            continue
         elif symbol not in needed or (amount.is_negative and symbol not in model.signed):
             given |= bare.with_values({key: amount}, place).values  # an error, but for t and omega
         elif symbol not in tied:

@@ -5,24 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
 from symepi.errors import InputError, Place, suggest
-from symepi.files.inputs import announce
 from symepi.formats import limits
 from symepi.formats.build import check_count
 from symepi.formats.expressions import NAME, parse_expression, symbol_name
+from symepi.formats.mixing import contacts_of, is_list, singled_out, transposed
 from symepi.formats.reactions import parse_reactions
-from symepi.formats.tables.cells import read_table
-from symepi.formats.tables.contacts import read_contacts
 from symepi.formats.toml import TomlFile
-from symepi.model import Model, Reaction
-from symepi.model.model import exact
+from symepi.model import TIME, Model, Reaction
+from symepi.model.groups import CONTACT, FEW_GROUPS, Blocks, Contacts, Sum, WithContacts, WithSums
 from symepi.model.names import Names, find, normal
 from symepi.model.reaction import vanishes
 from symepi.notation.printing import to_text
@@ -31,6 +28,8 @@ from symepi.notation.printing import to_text
 MIX, TOTAL = sp.Function("mix"), sp.Function("total")
 FUNCTIONS = {"mix": MIX, "total": TOTAL}
 KEYS = ("groups", "contacts", "vary", "shared", "ageing", "reactions")
+#: With few groups and up to so many contacts, the sums are written out at once.
+_FEW_CONTACTS = 150
 
 
 def groups_of(file: TomlFile) -> list[str]:
@@ -57,7 +56,8 @@ class Strata:
         self.groups = groups_of(file)
         shared = {base.class_named(name, self._place("shared")) for name in self._names("shared")}
         self.classes = [x for x in base.classes if x not in shared]
-        check_count(len(self.classes) * len(self.groups), limits.CLASSES, "classes", file.source)
+        count = len(self.classes) * len(self.groups)
+        check_count(count, limits.CLASSES_IN_GROUPS, "classes", file.source)
         self.ageing = self._ageing()
         #: The classes and parameters of which each group has its own.
         self.own = {*self.classes, *self._varying()}
@@ -66,13 +66,18 @@ class Strata:
             {s: sp.Symbol(f"{s.name}_{group}") for s in (*self.own, *self.definitions)}
             for group in self.groups
         ]
+        #: The parameters that a row or a column without contacts may leave out of every rate.
+        self.spare = {copy[p] for copy in self.copies for p in base.rate_parameters if p in copy}
         self.repeated = Names(self.copies[0])
-        self._local: dict[tuple[sp.Expr, int], sp.Expr] = {}
-        self.values: dict[sp.Symbol, sp.Expr] = {}
         self._notes: list[str] = []
         #: What divides the classes inside each mix: the size of the group that is met.
         self._divisors: set[sp.Expr] = set()
-        self.contacts = self._contacts()
+        self._sums: dict[sp.Expr, Sum] = {}
+        self._calls: dict[sp.Expr, list[sp.Expr]] = {}
+        self._blocks: Blocks | None = None
+        explicit = any(reaction.rate.has(MIX, TOTAL) for reaction in base.reactions)
+        self._pattern = base.reactions if explicit else tuple(map(self._mixed, base.reactions))
+        self.contacts, self.values = self._contacts()
         self._check_names()
 
     def _place(self, key: str) -> Place:
@@ -112,58 +117,51 @@ class Strata:
                 found.add(find(name, written) or self.base.parameter(name, place))
         return found
 
-    def _contacts(self) -> list[list[sp.Expr]]:
-        """A number becomes the value of a parameter C_g_h. Without a matrix, those are free."""
-        rows, n, place = self.table.get("contacts"), len(self.groups), self._place("contacts")
-        names = [[sp.Symbol(f"C_{g}_{h}") for h in self.groups] for g in self.groups]
-        if rows is None:
-            return names
-        if isinstance(rows, str):
-            path = Path(self.file.source).parent / rows
-            rows, how = read_contacts(read_table(path), self.groups)
-            self._notes.append(f"Read {path.name}: the contacts, {how}.")
-            announce(self._notes)
-        if not (_is_list(rows, n) and all(_is_list(row, n) for row in rows)):
-            fix = "Row g, column h holds the contacts that a member of g has with the group h."
-            raise InputError(f'"contacts" is not {n} rows of {n} entries', fix, place)
-        for g, h in ((g, h) for g in range(n) for h in range(n)):
-            entry, name = rows[g][h], names[g][h]
-            if isinstance(entry, str):
-                names[g][h] = parse_expression(entry, Place(place.source, place.line))
-            elif value := exact(entry, name.name, place):
-                self.values[name] = value
-            else:
-                names[g][h] = value
-            if self.values.get(name, names[g][h]).is_negative:
-                raise InputError(f"{name} is negative", "Contacts are at least 0.", place)
-        return names
+    def _words(self, *left_out: str) -> set[str]:
+        """The names in the file, but for those under some keys."""
+        rest = {key: value for key, value in self.data.items() if key not in left_out}
+        if "strata" in rest:
+            rest["strata"] = [self._names("reactions"), self.table.get("ageing")]
+        return set(re.findall(NAME, normal(repr(rest).replace("\\n", " "))))
+
+    def _contacts(self) -> tuple[Contacts, dict[sp.Symbol, sp.Expr]]:
+        rates = (*(r.rate for r in self._pattern), *self.base.definitions.values())
+        if "contacts" not in self.table and not any(rate.has(MIX) for rate in rates):
+            return Contacts(tuple(self.groups), np.zeros((len(self.groups),) * 2)), {}
+        found = contacts_of(self.file, self.groups, self._notes)
+        used = {p.name for formula in found.formulas.values() for p in formula.free_symbols}
+        return singled_out(found, sorted(used | self._words()))
 
     def _check_names(self) -> None:
         base = self.base
         taken = {*base.classes, *base.parameters, *base.definitions, *self.values} - self.own
-        for symbol in sorted((s for copy in self.copies for s in copy.values()), key=str):
-            if symbol in taken:
+        for symbol in sorted((s for c in self.copies for s in c.values()), key=lambda s: s.name):
+            if symbol in taken or self.contacts.find(symbol.name):
                 cause = f"{symbol} would name two things"
                 raise InputError(cause, "Rename a group or a symbol.", self._place("groups"))
             taken.add(sp.Symbol(symbol_name(symbol.name, self._place("groups"))))
 
     def _within(self, expr: sp.Expr, g: int) -> sp.Expr:
-        """An expression of the one-group model, in group g."""
-        if (expr, g) not in self._local:
-            self._local[expr, g] = expr.xreplace(self.copies[g] | self._sums(expr, g))
-        return self._local[expr, g]
+        """An expression of the one-group model, in group g, with a symbol for each sum."""
+        if expr not in self._calls:
+            self._calls[expr] = list(sp.ordered(expr.atoms(MIX, TOTAL)))
+        sums = {call: self._sum(call, g) for call in self._calls[expr]}
+        return expr.xreplace(self.copies[g] | sums)
 
-    def _sums(self, expr: sp.Expr, g: int) -> dict[sp.Expr, sp.Expr]:
-        sums = {}
-        for call in expr.atoms(MIX, TOTAL):
+    def _sum(self, call: sp.Expr, g: int) -> sp.Expr:
+        is_mixed = call.func == MIX
+        if call not in self._sums:
             if call.args[0].has(MIX):
                 raise InputError(
                     "mix stands inside a sum over groups", "Remove it.", self._place("")
                 )
-            weights = self.contacts[g] if call.func == MIX else [1] * len(self.groups)
-            parts = (w * self._within(call.args[0], h) for h, w in enumerate(weights) if w != 0)
-            sums[call] = sp.Add(*parts)
-        return sums
+            terms = tuple(self._within(call.args[0], h) for h in range(len(self.groups)))
+            text = f"({to_text(call.args[0], self.base.classes)})"
+            names = [f"mix_{group}" for group in self.groups] if is_mixed else ["total"]
+            self._sums[call] = Sum(is_mixed, tuple(sp.Symbol(n + text) for n in names), terms)
+        if is_mixed and not self.contacts.has_row(g):
+            return sp.S.Zero
+        return self._sums[call].symbols[g * is_mixed]
 
     def _mixed(self, reaction: Reaction) -> Reaction:
         """A contact, with `mix` around the factors that belong to those who are met."""
@@ -192,30 +190,29 @@ class Strata:
             )
             constant = None if reaction.constant is None else self._within(reaction.constant, g)
             if (rate := self._within(reaction.rate, g)) != 0:
-                yield replace(
-                    reaction, reactants=left, products=right, rate=rate, constant=constant
-                )
+                group = None if once else g
+                yield Reaction(left, right, rate, constant, reaction.marked, reaction.place, group)
 
     def _moves(self, model: Model) -> Iterator[Reaction]:
         """Ageing, and the reactions that are written out for particular groups."""
         for g, older in enumerate(self.copies[1:] if self.ageing is not None else ()):
             rate, place = self._within(self.ageing, g), self._place("ageing")
             for x, y in ((self.copies[g][x], older[x]) for x in self.classes):
-                yield Reaction({x: 1}, {y: 1}, rate * x, rate, place=place)
+                yield Reaction({x: 1}, {y: 1}, rate * x, rate, place=place, group=g)
         if lines := self._names("reactions"):
             first = self.file.first_line("reactions", "strata")
             extra = parse_reactions("\n".join(lines), self.file.source, first)
+            own, classes = {*self.own, *self.definitions}, set(model.classes)
             for reaction in extra.substitute(model.definitions).reactions:
-                used = reaction.rate.free_symbols & {*self.own, *self.definitions}
+                used = reaction.rate.free_symbols & own
                 for x in (*reaction.reactants, *reaction.products, *sorted(used, key=str)):
                     model.class_named(x.name, reaction.place)
-                mixed = reaction.constant is not None and reaction.constant.has(*model.classes)
+                mixed = reaction.constant is not None and reaction.constant.free_symbols & classes
                 yield replace(reaction, constant=None) if mixed else reaction
 
     def model(self) -> Model:
-        base, count = self.base, len(self.groups)
-        explicit = any(reaction.rate.has(MIX, TOTAL) for reaction in base.reactions)
-        pattern = base.reactions if explicit else tuple(map(self._mixed, base.reactions))
+        """Written out; or of many groups the sketch, which is to be `finished`."""
+        base, pattern = self.base, self._pattern
         mixing = [reaction for reaction in pattern if reaction.rate.has(MIX)]
         if "contacts" in self.table and not mixing:
             fix = "Say what they mix, as in S -> I @ b*S*mix(I/N)."
@@ -223,7 +220,8 @@ class Strata:
         self._divisors = {
             sp.denom(sp.together(x.args[0])) for r in mixing for x in r.rate.atoms(MIX)
         }
-        check_count(len(pattern) * count, limits.REACTIONS, "reactions", base.source)
+        count = len(pattern) * len(self.groups)
+        check_count(count, limits.REACTIONS_IN_GROUPS, "reactions", base.source)
         classes = (copy.get(x, x) for x in base.classes for copy in self.copies)
         definitions = {
             copy.get(name, name): self._within(expr, g)
@@ -236,13 +234,54 @@ class Strata:
             initial |= {copy.get(x, x): self._within(n, g) for x, n in base.initial.items()}
             for members, amount in base.totals.items():
                 totals[frozenset(copy.get(x, x) for x in members)] = self._within(amount, g)
-        model = replace(model, totals=totals, initial=initial)
         reactions = (*(r for one in pattern for r in self._repeated(one)), *self._moves(model))
+        sums = {symbol for each in self._sums.values() for symbol in each.symbols}
+        group = {name: g for g, copy in enumerate(self.copies) for name in copy.values()}
+        summing = {d: (e, group.get(d, 0)) for d, e in definitions.items() if e.free_symbols & sums}
+        blocks = Blocks(reactions, tuple(self._sums.values()), self.contacts, summing)
         notes = (*base.notes, *self._notes, self._note(mixing))
-        return replace(model, reactions=reactions, values=self.values, notes=notes)
+        model = replace(model, totals=totals, initial=initial, notes=notes)
+        starts = set().union(*(n.free_symbols for n in (*totals.values(), *initial.values())))
+        if self._is_many(model, blocks) and sums.isdisjoint(starts):
+            self._blocks = blocks
+            definitions |= blocks.sketched_definitions
+            values = self.values | {CONTACT: sp.S.One}
+            return replace(model, reactions=blocks.sketch, definitions=definitions, values=values)
+        check_count(len(model.classes), limits.CLASSES, "classes", base.source)
+        check_count(len(reactions), limits.REACTIONS, "reactions", base.source)
+        summed = sp.Tuple(*definitions.values(), *totals.values(), *initial.values())
+        model = replace(model, reactions=()).substitute(blocks.sums_in(summed))
+        values = dict(WithContacts(self.values, self.contacts))
+        return replace(model, reactions=blocks.whole, values=values)
+
+    def _is_many(self, model: Model, blocks: Blocks) -> bool:
+        """Whether the sums are kept apart. What the rest of the file reads must be whole."""
+        if blocks.is_few and self.contacts.count <= _FEW_CONTACTS:
+            return False
+        summing = Names(blocks.definitions)
+        used = self._words("reactions", "strata", "parameters", "classes", "claim", "name")
+        varying = {TIME, *model.classes}
+        return not (
+            any(map(summing.find, used))
+            or any(re.search("(?<![<>!])=", text) for text in self.data.get("assume", ()))
+            or any(f.free_symbols & varying for f in self.contacts.formulas.values())
+        )
+
+    def finished(self, model: Model) -> Model:
+        if (blocks := self._blocks) is None:
+            return model
+        values = {p: value for p, value in model.values.items() if p != CONTACT}
+        return replace(
+            model,
+            reactions=blocks,
+            values=WithContacts(values, self.contacts),
+            definitions=WithSums(model.definitions, blocks),
+        )
 
     def _note(self, mixing: list[Reaction]) -> str:
-        note = f"The reactions are repeated for the groups {', '.join(self.groups)}."
+        many = len(self.groups) > FEW_GROUPS
+        groups = [*self.groups[:3], "...", self.groups[-1]] if many else self.groups
+        note = f"The reactions are repeated for the groups {', '.join(groups)}."
         if not mixing:
             return note
         shown = "; ".join(f"{r} @ {to_text(r.rate, self.base.classes)}" for r in mixing)
@@ -252,24 +291,14 @@ class Strata:
         )
 
     def doubts(self, model: Model) -> list[str]:
-        """g has as many contacts with h as h with g. Does only the transposed matrix say so?"""
         start = {x: sp.S.Zero + model.initial.get(x, 0) for x in model.classes}
         numbers = {**{x: n.xreplace(model.values) for x, n in start.items()}, **model.values}
-        matrix = [[entry.xreplace(numbers) for entry in row] for row in self.contacts]
-        for divisor in sorted(self._divisors, key=str):
-            sizes = [self._within(divisor, g).xreplace(numbers) for g in range(len(matrix))]
-            if not all(x.is_number and x.is_real for row in (sizes, *matrix) for x in row):
-                continue
-            contacts, people = np.array(matrix, float), np.array(sizes, float)[:, None]
-            given, turned = _imbalance(people * contacts), _imbalance(people * contacts.T)
-            if given > 0.1 and turned < given / 2:
-                return [
-                    "The contact matrix looks transposed. With these sizes of the groups, the "
-                    f"contacts of g with h and of h with g differ by {given:.0%}, and by "
-                    f"{turned:.0%} if it is transposed. Row g, column h must hold the contacts "
-                    "that one member of g has with the group h."
-                ]
-        return []
+        for each in self._sums.values() if self._divisors else ():
+            if not each.is_mixed:
+                numbers[each.symbols[0]] = sp.Add(*(x.xreplace(numbers) for x in each.terms))
+        every = range(len(self.groups))
+        sizes = ([self._within(d, g) for g in every] for d in sorted(self._divisors, key=str))
+        return transposed(self.contacts, sizes, numbers)
 
     def _renamed(self, value: Any, g: int) -> Any:
         def rename(match: re.Match[str]) -> str:
@@ -298,13 +327,14 @@ class Strata:
             return {self._renamed(key, g): f"{value}_{self.groups[g]}" for g in range(n)}
         if table == "values" and self._is_only_ageing(key):  # the last group does not age
             n -= 1
-            value = value[:n] if _is_list(value, n + 1) else value
+            value = value[:n] if is_list(value, n + 1) else value
         if isinstance(value, list) and len(value) != n:
             cause = f"{key} has {len(value)} entries, for {len(self.groups)} groups"
             raise InputError(cause, "Give one a group.", self.file.place(key, table))
         amounts = value if isinstance(value, list) else [value] * n
         return {self._renamed(key, g): self._renamed(amounts[g], g) for g in range(n)}
 
+    @cached_property
     def data(self) -> dict[str, Any]:
         """The file's other keys, in the names of the groups. An entry for one group wins."""
         data, every = dict(self.file.data), range(len(self.groups))
@@ -319,13 +349,3 @@ class Strata:
             if (texts := self.file.strings(key)) is not None:
                 data[key] = list(dict.fromkeys(self._renamed(t, g) for t in texts for g in every))
         return data
-
-
-def _imbalance(totals: NDArray[np.float64]) -> float:
-    """How far the contacts between two groups, as each counts them, differ beside their mean."""
-    between = totals.sum() - totals.trace()
-    return float(np.abs(totals - totals.T).sum() / between) if between > 0 else 0.0
-
-
-def _is_list(value: Any, length: int) -> bool:
-    return isinstance(value, list) and len(value) == length

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 import tomllib
 from collections import Counter
@@ -11,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from symepi.errors import InputError, Place, suggest
+from symepi.formats import limits
 
 _KINDS: dict[type, str] = {str: "text in quotes", list: "a list", dict: "a table"}
 #: Strings and comments, in which nothing is repaired; then what TOML refuses but users type.
@@ -22,6 +24,9 @@ _HEADER = re.compile(r"\s*\[+\s*([^\W\d][\w.]*)\s*\]+\s*(#|$)")
 _ENTRY = re.compile(r"""\s*["']?([^\s="']+)["']?\s*=""")
 #: TOML would read the start of \frac or \beta as an escape.
 _RAW_LATEX = re.compile(r"(?<!\\)\\(?:[dt]?frac|dot|begin|beta|gamma|mu|sigma|lambda)(?![a-z])")
+#: A long matrix of plain numbers. Parsed as JSON, it takes a twentieth of the time.
+_CONTACTS = re.compile(r"\bcontacts[ \t]*=[ \t]*(\[[-+.eE0-9,\s\[\]]{2000,}\])")
+_LIFTED = "the long matrix"
 
 
 def _repair(match: re.Match[str]) -> str:
@@ -42,9 +47,28 @@ class TomlFile:
         #: The places of the (table, key) that were read from other files.
         self.elsewhere: dict[tuple[str, str], Place] = {}
         try:
-            self.data = tomllib.loads(_REPAIRS.sub(_repair, text), parse_float=Decimal)
+            self.data = self._without_matrix(text) or self._parsed(text)
         except (ValueError, RecursionError, ArithmeticError) as error:
             raise self._syntax_error(error) from None
+
+    def _parsed(self, text: str) -> dict[str, Any]:
+        if len(text) > limits.FILE_BYTES:
+            cause = f"it is over the limit of {limits.FILE_BYTES:,} bytes"
+            raise InputError(cause, "Use a smaller file.", Place(self.source))
+        return tomllib.loads(_REPAIRS.sub(_repair, text), parse_float=Decimal)
+
+    def _without_matrix(self, text: str) -> dict[str, Any] | None:
+        """The data, with long contacts read apart. None if that is not possible."""
+        if (found := _CONTACTS.search(text)) is None:
+            return None
+        try:
+            rows = json.loads(re.sub(r",\s*\]", "]", found[1]), parse_int=float)
+            data = self._parsed(f'{text[: found.start(1)]}"{_LIFTED}"{text[found.end(1) :]}')
+        except ValueError:
+            return None
+        if not isinstance(strata := data.get("strata"), dict) or strata.get("contacts") != _LIFTED:
+            return None
+        return data | {"strata": strata | {"contacts": rows}}
 
     def _syntax_error(self, error: Exception) -> InputError:
         fix = 'Text and formulas go in quotes, as in b = "1/7"; numbers look like 0.5 or 1e-3.'

@@ -13,6 +13,8 @@ from symepi.algebra.signs.region import Region
 def implied(rate: sp.Expr, parameters: Set[sp.Symbol], region: Region) -> Iterator[sp.Basic]:
     """The conditions that the factors of a rate put on the parameters."""
     pieces = sp.Mul.make_args(rate)
+    if not any(piece.is_Add for piece in pieces):
+        return
     undecided = [piece for piece in pieces if region.sign(piece) != 1]
     for piece in undecided:
         if not piece.is_Add:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -17,6 +17,7 @@ from symepi._support import Frozen
 from symepi.algebra.numeric.numbers import Undefined, evaluate, holds
 from symepi.algebra.signs.region import Region
 from symepi.errors import InputError, Place, suggest
+from symepi.model.groups import CONTACT, Blocks, NamesWithContacts, WithContacts, plain
 from symepi.model.implied import implied
 from symepi.model.names import Names, find
 from symepi.model.reaction import Reaction
@@ -102,7 +103,7 @@ class Model:
 
     name: str
     classes: tuple[sp.Symbol, ...]
-    reactions: tuple[Reaction, ...]
+    reactions: Sequence[Reaction]
     #: Named expressions, each already expanded into classes and parameters.
     definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=Frozen)
     #: The name under which a class or parameter is printed.
@@ -139,10 +140,38 @@ class Model:
 
     def __post_init__(self) -> None:
         for name in _MAPPINGS:
-            object.__setattr__(self, name, Frozen(getattr(self, name)))
+            if not isinstance(table := getattr(self, name), Frozen):
+                object.__setattr__(self, name, Frozen(table))
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {'; '.join(map(str, self.reactions))}>"
+        return f"<Model {self.name!r}: {'; '.join(map(str, self.sketch.reactions))}>"
+
+    @property
+    def blocks(self) -> Blocks | None:
+        """Of a model of many groups, the reactions with their sums over groups kept apart."""
+        return self.reactions if isinstance(self.reactions, Blocks) else None
+
+    @property
+    def sketch(self) -> Model:
+        """With `blocks`, a model that has the same structure, but not the same numbers."""
+        return self if self.blocks is None else self._sketch
+
+    @cached_property
+    def _sketch(self) -> Model:
+        assert self.blocks is not None
+        values = {**plain(self.values), CONTACT: exact(self.blocks.contacts.numbers.max() or 1, "")}
+        definitions = plain(self.definitions)
+        return replace(self, reactions=self.blocks.sketch, values=values, definitions=definitions)
+
+    def names_of(self, sketched: Iterable[sp.Symbol]) -> list[str]:
+        """The names of some parameters of the sketch and of the contacts, in their order."""
+        own = [p.name for p in sketched if p != CONTACT]
+        return own if self.blocks is None else sorted([*own, *self.blocks.contacts.names])
+
+    def _with_contacts(self, sketched: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+        assert self.blocks is not None
+        found = {*sketched, *self.blocks.contacts.symbols} - {CONTACT}
+        return tuple(sorted(found, key=lambda symbol: symbol.name))
 
     def _parameters_of(self, exprs: Iterable[sp.Basic]) -> tuple[sp.Symbol, ...]:
         found = set().union(*(expr.free_symbols for expr in exprs)) - {TIME, *self.classes}
@@ -151,6 +180,8 @@ class Model:
     @cached_property
     def rate_parameters(self) -> tuple[sp.Symbol, ...]:
         """The parameters of rates, events and outputs, sorted by name: the order of the kernels."""
+        if self.blocks is not None:
+            return self._with_contacts(self.sketch.rate_parameters)
         in_events = [
             expr
             for event in self.events
@@ -162,6 +193,8 @@ class Model:
     @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """Every parameter, also one that only the start or the disease-free state uses."""
+        if self.blocks is not None:
+            return self._with_contacts(self.sketch.parameters)
         tables = (self.definitions, self.initial, self.disease_free, self.tied, self.totals)
         costs = self.control.exprs if self.control else ()
         return self._parameters_of(
@@ -171,11 +204,11 @@ class Model:
     @cached_property
     def helpers(self) -> frozenset[sp.Symbol]:
         """The parameters that serve only to compute the values of others."""
-        return frozenset(self.parameters) - set(replace(self, tied={}).parameters)
+        return frozenset(self.sketch.parameters) - set(replace(self.sketch, tied={}).parameters)
 
     @cached_property
     def depends_on_time(self) -> bool:
-        return any(TIME in reaction.rate.free_symbols for reaction in self.reactions)
+        return any(TIME in reaction.rate.free_symbols for reaction in self.sketch.reactions)
 
     @property
     def changes_in_time(self) -> bool:
@@ -192,6 +225,8 @@ class Model:
     @cached_property
     def implied(self) -> Mapping[sp.Basic, Reaction]:
         """Conditions on parameters that keep a rate from being negative, with its reaction."""
+        if self.blocks is not None:
+            return Frozen((c, r) for c, r in self.sketch.implied.items() if not c.has(CONTACT))
         stated, parameters = Region(self.assume, self.signed), set(self.parameters)
         found = ((c, r) for r in self.reactions for c in implied(r.rate, parameters, stated))
         return Frozen(found)
@@ -203,6 +238,9 @@ class Model:
 
     @cached_property
     def parameter_names(self) -> Names:
+        if self.blocks is not None:
+            own = (p for p in self.sketch.parameters if p != CONTACT)
+            return NamesWithContacts(own, self.blocks.contacts)
         return Names(self.parameters)
 
     @cached_property
@@ -235,7 +273,7 @@ class Model:
 
     def with_values(self, values: Mapping[Any, Any], place: Place | None = None) -> Model:
         """A copy in which these parameters (or `t`, `omega`, `S_0`) have these values."""
-        merged, tied = dict(self.values), dict(self.tied)
+        merged, tied = dict(plain(self.values)), dict(self.tied)
         starts = (sp.Symbol(f"{x.name}_0") for x in self.classes)
         others = Names((TIME, FREQUENCY, sp.Symbol(f"{FREQUENCY}_"), *starts))
         for key, value in values.items():
@@ -260,6 +298,8 @@ class Model:
                         place,
                     )
         self._check_conditions(merged, place)
+        if isinstance(self.values, WithContacts):
+            return replace(self, values=WithContacts(merged, self.values.contacts), tied=tied)
         return replace(self, values=merged, tied=tied)
 
     def _check_conditions(self, merged: Mapping[sp.Symbol, sp.Expr], place: Place | None) -> None:

@@ -25,6 +25,8 @@ class Reaction:
     #: Whether the author marked it as a new infection.
     marked: bool = False
     place: Place = field(default=Place(), compare=False)
+    #: The number of the group for which `[strata]` repeated it.
+    group: int | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reactants", Frozen(self.reactants))

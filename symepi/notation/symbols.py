@@ -105,6 +105,8 @@ class Notation:
     """The printed names of one model's symbols. No two of them look the same."""
 
     def __init__(self, model: Model | None = None) -> None:
+        if model and model.blocks is not None and not model.blocks.is_few:
+            model = model.sketch
         self.classes: tuple[sp.Symbol, ...] = model.classes if model else ()
         self.definitions: Mapping[sp.Symbol, sp.Expr] = model.definitions if model else {}
         self._text: dict[sp.Symbol, str] = dict(model.symbols) if model else {}

@@ -15,6 +15,7 @@ from symepi.derivation.naming.name import Name, needed
 from symepi.derivation.overview import inferences
 from symepi.derivation.quantity import Formula, Prose, Quantity, Step, listed, some
 from symepi.derivation.registry import Family, families
+from symepi.model.groups import plain
 from symepi.notation.symbols import Label
 from symepi.reporting.document import Block, Equations, Heading, Line, Paragraph, Table
 
@@ -34,6 +35,9 @@ def sentence(text: str) -> str:
 
 def reaction_blocks(derived: Derivation) -> Iterator[Block]:
     model, names = derived.model, derived.names
+    if model.blocks is not None and not model.blocks.is_few:
+        yield Paragraph((f"It has {len(model.reactions):,} reactions, which derive --json gives.",))
+        return
     rows = tuple(
         ((str(n),), (derived.notation.reaction(r),), _short(in_forces(derived, r.rate)))
         for n, r in enumerate(model.reactions[:_MOST_REACTIONS], 1)
@@ -64,7 +68,8 @@ def assumption_table(derived: Derivation) -> Table:
     """Everything that was inferred or assumed, and the values."""
     model = derived.model
     rows = [((heading,), prose) for heading, prose in inferences(derived)]
-    values = [sp.Eq(p, sp.Float(v, 6), evaluate=False) for p, v in list(model.values.items())[:60]]
+    given = itertools.islice(plain(model.values).items(), 60)
+    values = [sp.Eq(p, sp.Float(v, 6), evaluate=False) for p, v in given]
     rows += [(("Values",), listed(values, ", "))] if values else []
     return Table(("", ""), tuple(rows), wide=(1,))
 

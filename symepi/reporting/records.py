@@ -155,12 +155,14 @@ def derivation_record(
     names: dict[str, Name] = {}
     for name in in_order(printers.shown):
         names.setdefault(name.name, name)
+    blocks = model.blocks
+    reactions = model.reactions if blocks is None or blocks.is_few else blocks.compact
     return {
         "model": {
             "name": model.name,
             "classes": [x.name for x in model.classes],
-            "parameters": [p.name for p in model.parameters],
-            "reactions": [f"{r} @ {printer(r.rate)}" for r in model.reactions],
+            "parameters": model.names_of(model.sketch.parameters),
+            "reactions": [f"{r} @ {printer(r.rate)}" for r in reactions],
         },
         "assumptions": [
             f"{head}: {prose_text(text, printer)}" for head, text in inferences(derived)

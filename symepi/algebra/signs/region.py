@@ -61,6 +61,23 @@ class Region:
         return self._parts[key]
 
     @cached_property
+    def _mentions(self) -> dict[sp.Symbol, list[int]]:
+        found: dict[sp.Symbol, list[int]] = {}
+        for k, assumption in enumerate(self.assumptions):
+            for symbol in assumption.free_symbols:
+                found.setdefault(symbol, []).append(k)
+        return found
+
+    def about(self, symbols: Iterable[sp.Symbol]) -> list[sp.Basic]:
+        """The assumptions that bear on some symbols, also through others."""
+        found, left = set[int](), list(symbols)
+        while left:
+            for k in set(self._mentions.get(left.pop(), ())) - found:
+                found.add(k)
+                left += self.assumptions[k].free_symbols
+        return [self.assumptions[k] for k in sorted(found)]
+
+    @cached_property
     def _positives(self) -> dict[sp.Expr, set[sp.Symbol]]:
         gaps = (gap for gap in map(excess, self.assumptions) if gap is not None)
         return {gap: gap.free_symbols for gap in gaps}

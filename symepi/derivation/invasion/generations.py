@@ -30,6 +30,7 @@ from symepi.notation.symbols import Label
 LARGEST_EXPANDED = 6
 _LONGEST_POLYNOMIAL = 150
 _MOST_HOSTS = 8
+RADIUS = Label("spectral radius of F V^-1", r"\rho(F V^{-1})")
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def spectral_radius(
     found, conditions = generation_blocks(derived, linear), conditions_of(derived, linear)
     roots = [None] if found is None else [block.radius for block in found] or [sp.S.Zero]
     expr = None if None in roots else largest(roots, derived.region.given(*conditions))
-    equations = [Formula(label, Label("spectral radius of F V^-1", r"\rho(F V^{-1})"))]
+    equations = [Formula(label, RADIUS)]
     notes = [*linear.notes, *_cycle_notes(found or [])]
     if expr is not None:
         _confirm(derived, linear, expr)

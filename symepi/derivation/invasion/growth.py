@@ -36,6 +36,7 @@ ORDER = 20
 
 #: Beyond so many entry classes, or symbols, the equation for α is left as a determinant.
 _MOST_ENTRIES, _LONGEST = 3, 200
+CASES_PER_INFECTIVE = Label("sum(F v)/y(v)", r"\frac{\sum_{i} (F v)_{i}}{y(v)}")
 
 
 def alpha_label(derived: Derivation) -> Label:
@@ -247,7 +248,6 @@ def cases_per_infective(derived: Derivation) -> Quantity:
 
     alpha = growth_name(derived)
     brief = None if form is None or alpha is None else form.xreplace({alpha_label(derived): alpha})
-    ratio = Label("sum(F v)/y(v)", r"\frac{\sum_{i} (F v)_{i}}{y(v)}")
     step = Step(
         "Divide it by the infective total ", sp.Add(*infection(derived).infective),
         " along the growing mode ", Label("v"), " at the disease-free state:",
@@ -256,7 +256,7 @@ def cases_per_infective(derived: Derivation) -> Quantity:
         "incidence per infective",
         label,
         with_alpha(derived, form),
-        equations=(Formula(label, ratio if form is None else form),),
+        equations=(Formula(label, CASES_PER_INFECTIVE if form is None else form),),
         conditions=linear.conditions,
         notes=linear.notes,
         steps=(step,),

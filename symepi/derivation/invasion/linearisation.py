@@ -31,6 +31,31 @@ from symepi.derivation.reading.infection import infection
 from symepi.errors import NotDerivable
 from symepi.notation.printing import to_text
 
+_NO_SLOPE = "a rate has no derivative by {} where infection is absent"
+STEEP = (
+    f"{_NO_SLOPE}: its slope is infinite, so that the smallest seed can spread and there is no "
+    "finite R0. Simulate it from [initial]"
+)
+NOT_COOPERATIVE = (
+    "F has a negative entry, or V a positive one off its diagonal, so F V^-1 does not count "
+    "offspring. The sign of growth_rate still decides the invasion"
+)
+
+
+def feeds(other: sp.Symbol, infected: sp.Symbol) -> NotDerivable:
+    return NotDerivable(
+        f"{other} feeds {infected} without any contact, so it must count as infected too: add it "
+        "to infected = [...]"
+    )
+
+
+def never_ends(classes: Sequence[sp.Symbol]) -> NotDerivable:
+    return NotDerivable(
+        f"infection in {', '.join(map(str, classes))} never ends, so V is singular and R0 is not "
+        "finite. The sign of growth_rate still decides the invasion. If recovery is netted into "
+        f"another term, write the reactions, with {classes[0]} -> : g"
+    )
+
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
@@ -113,11 +138,7 @@ def _from_above(derived: Derivation, expr: sp.Expr, x: sp.Symbol, state: Vector)
 
 def _finite(derived: Derivation, slope: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """A slope without the powers of zero that rates such as I^p leave behind."""
-    absent = f"a rate has no derivative by {x} where infection is absent"
-    steep = (
-        f"{absent}: its slope is infinite, so that the smallest seed can spread and there is no "
-        "finite R0. Simulate it from [initial]"
-    )
+    absent, steep = _NO_SLOPE.format(x), STEEP.format(x)
     for power in sp.ordered(power for power in slope.atoms(sp.Pow) if power.base == 0):
         sign = derived.region.sign(power.exp)
         if sign == -1 or all_hold([sp.Lt(power.exp, 0, evaluate=False)], derived.model.values):
@@ -189,10 +210,7 @@ def _require_closed(derived: Derivation) -> None:
     feed = slopes(derived, [put(healthy_drift(derived)[x], empty) for x in infected], others)
     for (i, j), entry in feed.todok().items():
         if vanishes_numerically([entry], derived.region) is False:
-            raise NotDerivable(
-                f"{others[j]} feeds {infected[i]} without any contact, so it must count as "
-                "infected too: add it to infected = [...]"
-            )
+            raise feeds(others[j], infected[i])
 
 
 @shared
@@ -203,20 +221,12 @@ def infection_ends(
     if linear is None:
         return infection_ends(derived, linearisation(derived))
     if not linear.cooperative:
-        raise NotDerivable(
-            "F has a negative entry, or V a positive one off its diagonal, so F V^-1 does not "
-            "count offspring. The sign of growth_rate still decides the invasion"
-        )
+        raise NotDerivable(NOT_COOPERATIVE)
     region, conditions = derived.region.given(*linear.conditions), list[sp.Basic]()
     for block, square in diagonal_blocks(linear.transfers):
         found = positivity(m_matrix_tests(square, region), region)
         if found is None:
-            names = ", ".join(str(linear.classes[i]) for i in block)
-            raise NotDerivable(
-                f"infection in {names} never ends, so V is singular and R0 is not finite. The "
-                "sign of growth_rate still decides the invasion. If recovery is netted into "
-                f"another term, write the reactions, with {linear.classes[block[0]]} -> : g"
-            )
+            raise never_ends([linear.classes[i] for i in block])
         conditions += found
     return tuple(conditions)
 

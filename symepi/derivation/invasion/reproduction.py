@@ -32,10 +32,10 @@ from symepi.derivation.invasion.named import (
     named_linearisation,
     reproduction_number,
 )
-from symepi.derivation.kinetics.dynamics import drift_of
+from symepi.derivation.kinetics.dynamics import Vector, drift_of
 from symepi.derivation.naming.name import formula_of, has_closed_form
 from symepi.derivation.naming.table import PLAIN
-from symepi.derivation.quantity import Formula, Quantity, Step, in_names, some
+from symepi.derivation.quantity import Formula, Prose, Quantity, Step, in_names, some
 from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import incidence_of, infection
 from symepi.derivation.registry import Ambiguous, provides
@@ -50,6 +50,16 @@ ORDER = 30
 _MOST_TOLD = 16  # infected classes, beyond which nobody reads the terms of K
 _MOST_ROUTES = 8
 _PRODUCT = Label("F V^-1", r"\mathbf{F} \mathbf{V}^{-1}")
+#: The meaning and the label of each number.
+BY_GENERATIONS = (
+    "basic reproduction number, by generations",
+    Label("R0.next_generation", r"R_{0}^{\mathrm{NG}}"),
+)
+FROM_GROWTH = (
+    "basic reproduction number, from the growth rate",
+    Label("R0.growth", r"R_{0}^{\mathrm{growth}}"),
+)
+AT_THE_START = "reproduction number at the start", Label("R0.initial", r"R_{0}^{\mathrm{init}}")
 
 
 def _infected_pairs(derived: Derivation) -> Iterator[tuple[sp.Symbol, ...]]:
@@ -81,14 +91,10 @@ def transfers(derived: Derivation, x: sp.Symbol, y: sp.Symbol) -> Quantity:
     return _entry(derived, "V", linearisation(derived).transfers, x, y)
 
 
-def _label() -> Label:
-    return Label("R0.next_generation", r"R_{0}^{\mathrm{NG}}")
-
-
 @provides("R0.next_generation", headline=True)
 def next_generation(derived: Derivation) -> Quantity:
-    linear, meaning = linearisation(derived), "basic reproduction number, by generations"
-    quantity = spectral_radius(derived, linear, meaning, _label())
+    linear = linearisation(derived)
+    quantity = spectral_radius(derived, linear, *BY_GENERATIONS)
     named, number = named_linearisation(derived), reproduction_number(derived)
     if number is None or is_plain(derived):
         named, number = linear, None
@@ -191,8 +197,8 @@ def _lacks_equilibrium(derived: Derivation) -> list[tuple[()]]:
     return [()] if starting and state[starting[0]] == 0 else []
 
 
-@provides("R0.initial", listing=_lacks_equilibrium)
-def at_the_start(derived: Derivation) -> Quantity:
+def starting_state(derived: Derivation) -> tuple[Vector, Prose]:
+    """The start without its infected, and what must be said of a number there."""
     model, found = derived.model, infection(derived)
     table = "[disease_free]" if model.disease_free else "[initial]"
     amounts = model.disease_free or model.initial
@@ -200,15 +206,20 @@ def at_the_start(derived: Derivation) -> Quantity:
         raise NotDerivable("it needs the amounts of the uninfected classes, under [initial]")
     state = {x: amounts.get(x, sp.S.Zero) for x in model.classes}
     state |= dict.fromkeys(found.infected, sp.S.Zero)
-    linear = linearise(derived, found.infected, found.new, state)
-    label = Label("R0.initial", r"R_{0}^{\mathrm{init}}")
-    quantity = spectral_radius(derived, linear, "reproduction number at the start", label)
     note = (
         f"The uninfected classes are held at their amounts in {table}. Unless those are an "
         "equilibrium, this describes the first generations only, and is no threshold."
     )
+    return state, (note,)
+
+
+@provides("R0.initial", listing=_lacks_equilibrium)
+def at_the_start(derived: Derivation) -> Quantity:
+    found, (state, note) = infection(derived), starting_state(derived)
+    linear = linearise(derived, found.infected, found.new, state)
+    quantity = spectral_radius(derived, linear, *AT_THE_START)
     step = Step("At the starting amounts the spectral radius of ", _PRODUCT, " is")
-    return replace(quantity, notes=(*quantity.notes, (note,)), steps=(step,))
+    return replace(quantity, notes=(*quantity.notes, note), steps=(step,))
 
 
 def _agree(derived: Derivation, first: sp.Expr, second: sp.Expr) -> bool:
@@ -226,7 +237,7 @@ def _growth_brief(derived: Derivation) -> sp.Expr | None:
 @provides("R0.growth", headline=True)
 def from_growth(derived: Derivation) -> Quantity:
     growth, g, alpha = derived["growth_rate"], derived["g"], alpha_label(derived)
-    label, form = Label("R0.growth", r"R_{0}^{\mathrm{growth}}"), g_form(derived)
+    (meaning, label), form = FROM_GROWTH, g_form(derived)
     ratio = None if form is None else form / (form - alpha)
     cases = with_alpha(derived, form)
     if cases is not None and growth.expr is not None and _agree(derived, cases, growth.expr):
@@ -247,7 +258,7 @@ def from_growth(derived: Derivation) -> Quantity:
         "the number of infectives steady. At the start of an outbreak that gives", definition,
     )  # fmt: skip
     quantity = Quantity(
-        "basic reproduction number, from the growth rate",
+        meaning,
         label,
         expr,
         equations=(definition if form is None else Formula(label, ratio),),
@@ -264,6 +275,18 @@ def from_growth(derived: Derivation) -> Quantity:
     return quantity
 
 
+def two_numbers(first: Quantity, second: Quantity) -> Ambiguous:
+    shown = [
+        q.name + ("" if q.expr is None or size(q.expr) > 2 * PLAIN else f" = {to_text(q.expr)}")
+        for q in (second, first)
+    ]
+    return Ambiguous(
+        f"this model has two different numbers of that name: {shown[0]}, from the growth rate, "
+        f"and {shown[1]}, by generations. Both cross 1 together. Ask for the one you mean",
+        (first.name, second.name),
+    )
+
+
 @provides("R0")
 def either(derived: Derivation) -> Quantity:
     first, second = derived["R0.next_generation"], derived["R0.growth"]
@@ -278,15 +301,7 @@ def either(derived: Derivation) -> Quantity:
         if not same:
             break
     if not compared or not same:
-        shown = [
-            q.name + ("" if q.expr is None or size(q.expr) > 2 * PLAIN else f" = {to_text(q.expr)}")
-            for q in (second, first)
-        ]
-        raise Ambiguous(
-            f"this model has two different numbers of that name: {shown[0]}, from the growth rate, "
-            f"and {shown[1]}, by generations. Both cross 1 together. Ask for the one you mean",
-            (first.name, second.name),
-        )
+        raise two_numbers(first, second)
     gap = None if first.expr is None or second.expr is None else first.expr - second.expr
     proved = gap is not None and derived.attempt(lambda: is_zero(gap))
     how = "are equal" if proved else f"agree to nine digits at {compared} random points"

@@ -105,13 +105,20 @@ def _null_laws(
 
 def laws_of_drift(drift: Vector) -> list[Vector]:
     """A basis of the sums of classes in whose time derivative every term cancels."""
+    return _laws_of_flows((({x: 1}, expr) for x, expr in drift.items()), list(drift))
+
+
+def _laws_of_flows(
+    flows: Iterable[tuple[Mapping[sp.Symbol, int], sp.Expr]], classes: Sequence[sp.Symbol]
+) -> list[Vector]:
     rows: dict[sp.Expr, Vector] = {}
-    for x, expr in drift.items():
-        for term in terms(expr):
+    for change, rate in flows:
+        for term in terms(rate):
             coefficient, rest = term.as_coeff_Mul(rational=True)
             row = rows.setdefault(rest, {})
-            row[x] = row.get(x, 0) + coefficient
-    return _null_laws(rows.values(), list(drift))
+            for x, n in change.items():
+                row[x] = row.get(x, 0) + n * coefficient
+    return _null_laws(rows.values(), classes)
 
 
 def exact_laws(model: Model, classes: Sequence[sp.Symbol] | None = None) -> list[Vector]:
@@ -122,8 +129,9 @@ def exact_laws(model: Model, classes: Sequence[sp.Symbol] | None = None) -> list
 @shared
 def laws(derived: Derivation, classes: tuple[sp.Symbol, ...]) -> list[Law]:
     """A basis of the conservation laws among some classes."""
-    model, drift = derived.model, drift_of(derived.model)
-    exact, mean = exact_laws(model, classes), laws_of_drift({x: drift[x] for x in classes})
+    model = derived.model
+    exact = exact_laws(model, classes)
+    mean = _laws_of_flows(((r.change, r.rate) for r in model.reactions), classes)
     if len(mean) <= len(exact):
         return [Law(weights) for weights in exact]
     return [Law(w, not any(Law(w).at(r.change) for r in model.reactions)) for w in mean]

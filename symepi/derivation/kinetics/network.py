@@ -60,6 +60,12 @@ def _alternatives(expr: sp.Expr, classes: Classes) -> tuple[Needs, ...]:
     return (frozenset([*alone, frozenset(together)] if together else alone),)
 
 
+@lru_cache(maxsize=64)
+def _interned(classes: Classes) -> Classes:
+    """One object for equal sets, so that the cache above need not compare their members."""
+    return classes
+
+
 def _may_cancel(expr: sp.Expr) -> bool:
     """Whether terms that do not vanish may add up to zero, as in 1 - exp(-I)."""
     if not any(term.could_extract_minus_sign() for term in expr.args):
@@ -103,7 +109,7 @@ class Way:
 
 class Network:
     def __init__(self, model: Model) -> None:
-        self.model, self.everything = model, frozenset(model.classes)
+        self.model, self.everything = model, _interned(frozenset(model.classes))
         #: For each class, the reactions that add to it, and those that take from it.
         self.making = self._by_class(model.reactions, lambda r: r.produced)
         self.taking = self._by_class(model.reactions, lambda r: r.consumed)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import ChainMap
+from collections.abc import MutableMapping
 
 import sympy as sp
 
@@ -17,7 +19,7 @@ class Values:
 
     def __init__(self, values: Point) -> None:
         self.given = values
-        self._at: dict[sp.Symbol, Number] = dict(values)
+        self._at: MutableMapping[sp.Symbol, Number] = ChainMap({}, values)  # type: ignore[arg-type]
         self._evaluators = {digits: evaluator(self._at) for digits in (30, 60)}
         self._truths: dict[sp.Basic, bool] = {}
 

@@ -24,6 +24,7 @@ from symepi.derivation.kinetics.dynamics import (
 )
 from symepi.derivation.kinetics.network import Classes, network
 from symepi.derivation.quantity import Prose, all_hold, listed, some
+from symepi.derivation.reading.exchange import is_long_and_linear, resting_numbers
 from symepi.derivation.reading.occupants import (
     naive,
     occupants,
@@ -171,19 +172,27 @@ def _state(
     model, occupied = derived.model, occupants(derived, found)
     given = model.disease_free
     unknowns = [x for x in model.classes if x in occupied and x not in given]
-    fixed = {x: given.get(x, sp.S.Zero) for x in model.classes if x not in unknowns}
-    totals, inferences = _totals(derived, found, drift, scale_free)
+    fixed = {x: given.get(x, sp.S.Zero) for x in model.classes if x in given or x not in occupied}
     equations = {x: put(drift[x], fixed) for x in unknowns}
+    at_values = derived.is_numerical and is_long_and_linear(derived, equations)
+    if at_values:
+        drift = {x: put(change, model.values) for x, change in drift.items()}
+    totals, inferences = _totals(derived, found, drift, scale_free)
     for x in (x for x, equation in equations.items() if is_undefined(equation)):
         raise NotDerivable(f"the rate of change of {x} is undefined in the absence of disease")
-    rest = resting_state(derived, equations, totals, frozenset(found.susceptible))
+    if at_values:
+        rest = resting_numbers(derived, equations, totals)
+        drift |= dict.fromkeys(unknowns, sp.S.Zero)  # tested there, but for rounding
+    else:
+        rest = resting_state(derived, equations, totals, frozenset(found.susceptible))
     state = {x: rest.state[x] if x in rest.state else fixed[x] for x in model.classes}
     require_equilibrium(derived, drift, state, tuple(rest.cases))
     _require_started(derived, found, state)
     _require_divisors(derived, found, state)
     drained = tuple(x for x in naive(derived, found) if state[x] == 0 and x not in given)
     needed = {x for i in found.new for x in sp.Mul.make_args(model.reactions[i].rate)}
-    faded = (x for x in unknowns if x in needed and x not in found.susceptible and state[x] == 0)
+    needed.difference_update(found.susceptible)
+    faded = (x for x in unknowns if x in needed and state[x] == 0)
     lost = drained or tuple(faded)
     notes = [(*listed(lost), _DRAINED)] if lost else []
     notes += (

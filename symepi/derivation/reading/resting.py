@@ -12,6 +12,7 @@ from symepi.algebra.budget import TooHard, within
 from symepi.algebra.matrices.hurwitz import stability_tests
 from symepi.algebra.matrices.linear import diagonal_blocks, jacobian, m_matrix_tests, solve
 from symepi.algebra.matrices.spectral import quadratic_roots
+from symepi.algebra.numeric.alike import shape
 from symepi.algebra.rational.systems import Branch, independent_parts, solve_system
 from symepi.algebra.rational.tidy import positivity
 from symepi.derivation.derivation import Derivation
@@ -49,12 +50,33 @@ def resting_state(
     for equations, unknowns in independent_parts([*drift.values(), *totals], list(drift)):
         if unknowns:
             own = {x: drift[x] for x in unknowns}
-            part = _choose(derived, own, _solutions(derived, equations, unknowns), hosts)
+            part = _choose(derived, own, _solutions_alike(derived, equations, unknowns), hosts)
             whole.state |= part.state
             whole.cases += part.cases
             whole.remarks += part.remarks
             whole.conditions += part.conditions
     return whole
+
+
+def _solutions_alike(
+    derived: Derivation, equations: list[sp.Expr], unknowns: list[sp.Symbol]
+) -> list[Rest]:
+    """Groups differ in their symbols alone, so the first one's solutions serve the others."""
+    region = derived.region
+    assumed = region.about(sp.Tuple(*equations).free_symbols)
+    form, symbols = shape([sp.Tuple(*unknowns), *equations, *assumed])
+    key = "solutions", form, tuple(symbol in region.signed for symbol in symbols)
+    first, found = derived.remember(
+        key, lambda: (symbols, _solutions(derived, equations, unknowns))
+    )
+    own = dict(zip(first, symbols, strict=True))
+    return [
+        Rest(
+            {own[x]: amount.xreplace(own) for x, amount in rest.state.items()},
+            [case.xreplace(own) for case in rest.cases],
+        )
+        for rest in found
+    ]
 
 
 def _solutions(

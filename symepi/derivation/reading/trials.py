@@ -65,8 +65,11 @@ def require_invariant(derived: Derivation, found: Infection) -> None:
 def require_equilibrium(
     derived: Derivation, drift: Vector, state: Vector, conditions: tuple[sp.Basic, ...]
 ) -> None:
-    for x in active_classes(derived):
-        residual = put(drift[x], state)
+    residuals = {x: put(drift[x], state) for x in active_classes(derived)}
+    is_defined = not any(map(is_undefined, residuals.values()))
+    if is_defined and vanishes_numerically(residuals.values(), derived.region.given(*conditions)):
+        return
+    for x, residual in residuals.items():
         if is_undefined(residual):
             raise NotDerivable(f"the rate of change of {x} is undefined at the disease-free state")
         if vanishes_numerically([residual], derived.region.given(*conditions)) is False:

@@ -12,6 +12,7 @@ from pathlib import Path
 from unicodedata import normalize
 
 from symepi.errors import InputError, Place
+from symepi.formats import limits
 from symepi.formats.text import read_text
 
 Row = tuple[str, ...]
@@ -54,6 +55,12 @@ class Table:
         return tuple(filter(None, re.split(r"[\s,;|\"#%]+", line))) if line[:1] in "#%" else ()
 
     @cached_property
+    def has_commas(self) -> bool:
+        """Whether a cell that may be a number has a comma in it."""
+        rows = (row for row in self.rows if "," in "".join(row))
+        return any("," in x and is_number(x) for row in rows for x in row)
+
+    @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks of those numbers that can be read in one way only."""
         plain = {x for row in self.rows for x in row if not _EITHER.fullmatch(x)}
@@ -65,7 +72,7 @@ class Table:
         if not (plain := _plain(cell)):
             return None
         if _EITHER.fullmatch(cell):
-            if "," not in cell and "," not in self._marks:
+            if not self.has_commas or ("," not in cell and "," not in self._marks):
                 return cell
             if "," in cell and len(self._marks) == 1:
                 return cell.replace(",", "." if "," in self._marks else "")
@@ -96,10 +103,10 @@ def is_counting(cells: Sequence[str]) -> bool:
     return any(all(x == str(k) for k, x in enumerate(cells, first)) for first in (0, 1))
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, limit: int = limits.FILE_BYTES) -> Table:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".rds", ".rdata", ".mat", ".npy"):
         raise InputError("only a table in text is read", "Save it as CSV.", Place(str(path)))
-    text = re.sub(r"\[,(\d+)\]|\[(\d+),\]", r"V\1\2", read_text(path))  # as R prints a matrix
+    text = re.sub(r"\[,(\d+)\]|\[(\d+),\]", r"V\1\2", read_text(path, limit))  # as R prints it
     return parse_table(text, str(path))
 
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from symepi.errors import InputError, Place
 from symepi.formats.tables.cells import Row, Table, is_counting, is_number
 
+_PLAIN = re.compile(r"[-+.eE0-9]*")
 _LAYOUT = "Give a row and a column for each group, with or without labels, and no totals."
 
 
@@ -39,14 +42,23 @@ def _are_labels(cells: Sequence[str], groups: Sequence[str]) -> bool:
     return not all(map(is_number, cells)) or is_counting(cells) or are_groups(cells, groups)
 
 
+def _plainly(cells: Row) -> NDArray[np.float64] | None:
+    """The numbers, if all the cells are plain decimals. A million are read in a moment."""
+    try:
+        return np.array(cells, float) if _PLAIN.fullmatch("".join(cells)) else None
+    except ValueError:
+        return None
+
+
 def _is_data(row: Row, n: int) -> bool:
     return len(row) >= n and 2 * sum(map(is_number, row[-n:])) >= n + (len(row) > n + 1) * n
 
 
-def read_contacts(table: Table, groups: Sequence[str]) -> tuple[list[list[Decimal]], str]:
+def read_contacts(table: Table, groups: Sequence[str]) -> tuple[NDArray[np.float64], str]:
     """The matrix in the order of the groups, and a note of how it was read."""
     n, rows, whole = len(groups), table.rows, Place(table.source)
-    data = [k for k, row in enumerate(rows) if _is_data(row, n)]
+    plain = [_plainly(row[-n:]) if len(row) >= n else None for row in rows]
+    data = [k for k, row in enumerate(rows) if plain[k] is not None or _is_data(row, n)]
     if len(data) < n:
         cause = f"it has fewer than {n} rows of {n} numbers, for the {n} groups"
         raise InputError(cause, _LAYOUT, whole)
@@ -69,13 +81,16 @@ def read_contacts(table: Table, groups: Sequence[str]) -> tuple[list[list[Decima
     for k in range(first + n, len(rows)):
         if any(map(is_number, rows[k])) and (len(rows[k]) < 3 or table.separator != " "):
             raise InputError(f"this is one row too many, for {n} groups", _LAYOUT, table.place(k))
-    matrix = [[_entry(table, x, k) for x in row[-n:]] for k, row in enumerate(body, first)]
+    matrix = np.empty((n, n))
+    for k, row in enumerate(body, first):
+        is_read = (own := plain[k]) is not None and own.min() >= 0 and not table.has_commas
+        matrix[k - first] = own if is_read else [_entry(table, x, k) for x in row[-n:]]
     down, across = (order_of(labels, groups, whole) for labels in (left, top))
     labels, by_name = left or top, down or across
     if across is None:
         across = order_of(top, left, whole) if are_groups(top, left) else None
     down, across = down or (not left and across or None), across or (not top and down or None)
-    matrix = [[matrix[g][h] for h in across or range(n)] for g in down or range(n)]
+    matrix = matrix[np.ix_(down or range(n), across or range(n))]
     how = "in the order of the groups"
     if labels and by_name:
         how = "matched to the groups by their labels"
@@ -84,9 +99,9 @@ def read_contacts(table: Table, groups: Sequence[str]) -> tuple[list[list[Decima
     return matrix, f"{n} by {n}, {how}"
 
 
-def _entry(table: Table, cell: str, k: int) -> Decimal:
+def _entry(table: Table, cell: str, k: int) -> float:
     number = table.number(cell, k)
-    if number is None or Decimal(number) < 0:
+    if number is None or float(number) < 0:
         cause = f'"{cell[:40]}" is not a number of contacts'
         raise InputError(cause, "Write a number from 0, and 0 for none.", table.place(k))
-    return Decimal(number)
+    return float(number)
