@@ -69,3 +69,11 @@ def fill_uniform(state: State, shares: NDArray[np.float64], count: int) -> None:
         bits, words = _turn(words)
         shares[k] = _share(bits)
     state[0], state[1], state[2], state[3] = words
+
+
+@step
+def quick_uniform(state: State) -> float:
+    """By xoshiro256+, which its authors offer for reals: only its lowest bits are weak."""
+    bits = state[0] + state[3]
+    next_bits(state)
+    return _share(bits)

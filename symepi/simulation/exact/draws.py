@@ -17,16 +17,12 @@ _ARTANH = (
 )  # fmt: skip
 
 
-def _rotate(word: Vector, places: int) -> Vector:
-    return (word << places) | (word >> (64 - places))
-
-
 def uniform(stream: list[Vector]) -> Vector:
-    """Strictly between 0 and 1. Advances the four words of `stream`."""
+    """As `streams.quick_uniform`. Advances the four words of `stream`."""
     s0, s1, s2, s3 = stream
-    bits = _rotate(s0 + s3, 23) + s0
+    bits = s0 + s3
     s2, s3 = s2 ^ s0, s3 ^ s1
-    stream[:] = s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), _rotate(s3, 45)
+    stream[:] = s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), (s3 << 45) | (s3 >> 19)
     return ((bits >> 12) | _ONE).view(REAL) - (1 - 2.0**-53)
 
 

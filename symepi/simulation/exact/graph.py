@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symepi.codegen.compiled.kernels import Array
-from symepi.simulation.chance.streams import State, open_stream, uniform
+from symepi.simulation.chance.streams import State, open_stream, quick_uniform
 from symepi.simulation.compiling import borrowing, step
 from symepi.simulation.exact.job import SLICE, Driver, Job, Moment, Status
 from symepi.simulation.exact.kernels import group_size
@@ -135,13 +135,13 @@ def _advance(plan: _Plan, run: _Run, first: int, paths: Array, steps: int) -> St
         total = _refresh(plan, run)
         if not total < np.inf:
             return Status.BAD_RATE
-        run.clock[0] += minus_log(uniform(run.stream)) / total
+        run.clock[0] += minus_log(quick_uniform(run.stream)) / total
         while tally[_FILLED] < len(times) and times[tally[_FILLED]] < run.clock[0]:
             for i in range(len(run.state)):
                 paths[tally[_RUN], tally[_FILLED], i] = run.state[i]
             tally[_FILLED] += 1
         if tally[_FILLED] < len(times):
-            tally[_LAST] = _choose(run, uniform(run.stream) * total)
+            tally[_LAST] = _choose(run, quick_uniform(run.stream) * total)
             tally[_FIRED] += 1
             if not apply_change(plan.changes, tally[_LAST], run.state):
                 return Status.EMPTY_SOURCE

@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from symepi.algebra.functions import TABLE
@@ -36,8 +36,8 @@ def ends(value: Any) -> Interval:
 class Intervals:
     """The operations of a printed program. What does not vary with time stays a plain `Vector`."""
 
-    def __init__(self, lanes: Lanes) -> None:
-        self.f = lanes
+    def __init__(self, lanes: Lanes, never_negative: Collection[Vector] = ()) -> None:
+        self.f, self._never_negative = lanes, set(never_negative)
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def apply(*arguments: Any) -> Any:
@@ -73,6 +73,8 @@ class Intervals:
         if a.low is a.high or b.low is not b.high:
             corners = list(itertools.product(dict.fromkeys(a), dict.fromkeys(b)))
             return corners, corners
+        if b.low in self._never_negative:
+            return [(a.low, b.low)], [(a.high, b.low)]
         flips = self.f.less(b.low, 0)
         low, high = self.f.where(flips, a.high, a.low), self.f.where(flips, a.low, a.high)
         return [(low, b.low)], [(high, b.low)]

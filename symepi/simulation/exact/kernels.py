@@ -26,13 +26,15 @@ Changes = Sequence[Sequence[tuple[int, int]]]
 STREAM, AHEAD = 0, 4
 #: A lane stops when its time passes its halt. The counts come last, and then the old counts.
 TIME, OLD_TIME, HALT, COUNTS = range(8, 12)
-#: The rows of `thinned`'s `out`. After these come the triggers as they stand, the low and high end
-#: of each forcing, and the low end of each rate.
+#: The rows of `thinned`'s `out`. After these come the triggers as they stand, and then the low
+#: and high end of each forcing.
 EXCESS, GAP, NEGATIVE, UNSETTLED, HELD = range(5)
 #: The most steps in one call.
 _BURST = 4096
 #: What `moment` is asked for.
 WINDOW, POINT = 0, 1
+#: What `candidate` answers.
+DROPPED, FIRED, UNUSABLE = range(3)
 
 
 class Arguments(NamedTuple):
@@ -89,6 +91,7 @@ class _Steps:
         builder, self._f, self._given = f.builder, f, given
         first = [f.load(given.state, row) for row in (TIME, *range(COUNTS, COUNTS + classes))]
         first += [f.load(given.state, row) for row in range(AHEAD, TIME)]
+        builder.function.attributes.alignstack = 64  # or else spilt vectors straddle cache lines
         entry, self._body = builder.block, builder.append_basic_block()
         builder.branch(self._body)
         builder.position_at_end(self._body)
@@ -116,7 +119,9 @@ class _Steps:
             calm &= f.less_equal(0, counts[i])
         stopped = builder.and_(f.bits(~calm), self._given.word)
 
-        stream = [f.load(state, STREAM + k, WORD) for k in range(4)]  # registers are scarce
+        # This is `state`, but LLVM cannot tell, and so leaves the scarce registers to the counts.
+        same = builder.gep(state, [builder.lshr(self._given.word, WORD(32))])
+        stream = [f.load(same, STREAM + k, WORD) for k in range(4)]
         ahead = self._ahead.next(f, stream)
         for row, word in enumerate(stream, STREAM):
             f.store(state, row, word)
@@ -160,6 +165,15 @@ def direct(
     return answer
 
 
+def _forced(load: Callable[[int], Vector], events: int) -> Memory:
+    """The bounds of the forcings, from the rows of `thinned`'s `out`."""
+    return Memory(lambda row, k: Interval(load(row + 2 * k), load(row + 2 * k + 1)), HELD + events)
+
+
+def _clamped(f: Lanes, low: Any) -> Vector:
+    return f.where(f.less(0, low), low, 0)
+
+
 def thinned(
     builder: ir.IRBuilder,
     given: Arguments,
@@ -172,7 +186,7 @@ def thinned(
     doubtful: Sequence[int],
     drained: Sequence[int],
     events: int,
-    forcings: int,
+    amounts: int,
 ) -> ir.Value:
     """`_Steps` in which each reaction fires at the low end of its rate over the lane's window.
 
@@ -182,16 +196,18 @@ def thinned(
     """
     f = Lanes(builder, width)
     steps, zero = _Steps(f, given, classes), f.lift(0)
-    forced = [
-        Interval(f.load(given.out, row), f.load(given.out, row + 1))
-        for row in range(HELD + events, HELD + events + 2 * forcings, 2)
-    ]
-    arguments = Intervals(f), forced, steps.counts, Memory(f.broadcast, given.constants)
+    forced = _forced(functools.partial(f.load, given.out), events)
+    arguments = (
+        Intervals(f, steps.counts[:amounts]),
+        forced,
+        steps.counts,
+        Memory(f.broadcast, given.constants),
+    )
 
     lows, gaps, negatives = [], [], []
     for r, rate in enumerate(rates(*arguments)):
         low, high = map(f.lift, ends(rate))
-        lows.append(f.where(f.less(0, low), low, 0) if r in doubtful else low)
+        lows.append(_clamped(f, low) if r in doubtful else low)
         if r in doubtful:
             negatives.append(lows[-1] - low)
         if isinstance(rate, Interval):
@@ -212,9 +228,44 @@ def thinned(
 
     bounded = f.less(total + negative, math.inf)
     found = pick - sure, f.where(bounded, gap, math.nan), negative, f.where(settled, 0, 1)
-    for row, value in (*enumerate(found), *enumerate(lows, HELD + events + 2 * forcings)):
+    for row, value in enumerate(found):
         f.store(given.out, row, value)
     return answer
+
+
+def candidate(
+    builder: ir.IRBuilder,
+    given: Arguments,
+    forcings: Program,
+    rates: Program,
+    *,
+    width: int,
+    classes: int,
+    changes: Changes,
+    events: int,
+) -> ir.Value:
+    """Set the counts of the lane `word`, which `thinned` has stopped with an excess.
+
+    Each reaction takes of the gap what its true rate has above its low end.
+    """
+    f = Lanes(builder, 1)
+    state, out = (builder.gep(rows, [given.word]) for rows in (given.state, given.out))
+    constants = Memory(f.load, given.constants)
+    forced = forcings(f, f.load(state, TIME * width), None, constants)
+    old = [f.load(state, (COUNTS + classes + i) * width) for i in range(classes)]
+    bounds = _forced(lambda row: f.load(out, row * width), events)
+    pairs = rates(f, forced, old, constants), rates(Intervals(f), bounds, old, constants)
+
+    shares, made, usable = [], [], f.equal(0, 0)
+    for change, rate, bound in zip(changes, *pairs, strict=True):
+        if isinstance(bound, Interval):
+            shares.append(_clamped(f, f.lift(rate) - _clamped(f, bound.low)))
+            made.append(change)
+            usable &= f.less_equal(0, rate) & f.less(rate, math.inf)
+    sums, excess = _running_sums([*shares, f.lift(0)]), f.load(out, EXCESS * width)
+    for i, count in enumerate(_fire(f, old, [*made, []], sums, excess)):
+        f.store(state, (COUNTS + i) * width, count)
+    return builder.select(usable.code, f.bits(f.less(excess, sums[-1])), WORD(UNUSABLE))
 
 
 def switch(builder: ir.IRBuilder, word: ir.Value, cases: Sequence[Callable[[], None]]) -> ir.Value:

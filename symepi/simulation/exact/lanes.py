@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symepi.codegen.compiled.kernels import Array
-from symepi.simulation.chance.streams import stream_word, uniform
+from symepi.simulation.chance.streams import quick_uniform, stream_word
 from symepi.simulation.compiling import step
 from symepi.simulation.exact.job import SLICE, Job, Moment, Status
 from symepi.simulation.exact.kernels import AHEAD, COUNTS, HALT, OLD_TIME, STREAM, TIME
@@ -57,9 +57,9 @@ def begin(batch: Batch) -> int:
     stream = batch.words[STREAM : STREAM + 4, lane]
     for k in range(4):
         stream[k] = stream_word(batch.seed, batch.first + run, k)
-    state[AHEAD, lane] = minus_log(uniform(stream))
-    state[AHEAD + 1, lane] = uniform(stream)
-    state[AHEAD + 2, lane], state[AHEAD + 3, lane] = 0.0, minus_log(uniform(stream))
+    state[AHEAD, lane] = minus_log(quick_uniform(stream))
+    state[AHEAD + 1, lane] = quick_uniform(stream)
+    state[AHEAD + 2, lane], state[AHEAD + 3, lane] = 0.0, minus_log(quick_uniform(stream))
     state[TIME, lane] = state[HALT, lane] = 0.0
     for i in range(len(batch.start)):
         state[COUNTS + i, lane] = batch.start[i]

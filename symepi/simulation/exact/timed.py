@@ -22,7 +22,7 @@ import numpy as np
 from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.compiling import borrowing, step
 from symepi.simulation.exact import kernels, lanes
-from symepi.simulation.exact.graph import Integers, apply_change, packed_changes
+from symepi.simulation.exact.graph import Integers
 from symepi.simulation.exact.job import Driver, Job, Moment, Status
 from symepi.simulation.exact.kernels import COUNTS, GAP, HALT, HELD, NEGATIVE, OLD_TIME, TIME
 from symepi.simulation.exact.native import call, kernel_address, lowest_bit
@@ -46,13 +46,13 @@ _WINDOWS, _NUMBERS = 2**14, 2**18
 class _Care(NamedTuple):
     """What seeing to a lane takes, beside its batch."""
 
-    kernel: int
+    candidate: int
+    moment: int
     constants: Array
     until: float
     widest: float
     classes: int
     reactions: int
-    changes: Integers
     #: For each jump, its event and its place in the state.
     targets: Integers
     held_at_start: Array
@@ -76,44 +76,55 @@ def _open(care: _Care, lane: int, now: float, span: float) -> None:
     window = care.windows[slot & (len(care.windows) - 1)]
     if window[0] != start or window[1] != end:
         window[0], window[1] = start, end
-        call(care.kernel, care.counts, care.constants, window, kernels.WINDOW)
+        call(care.moment, care.counts, care.constants, window, kernels.WINDOW)
     for k in range(len(window) - 2):
         care.bounds[HELD + len(care.held_at_start) + k, lane] = window[2 + k]
     care.clocks[_END, lane], care.clocks[_SPAN, lane] = end, span
 
 
 @step
-def _evaluate(care: _Care, time: float) -> bool:
-    """The `point` at this time and the `counts`. False if a rate is unusable."""
-    care.point[0] = time
-    call(care.kernel, care.counts, care.constants, care.point, kernels.POINT)
-    for r in range(care.reactions):  # noqa: SIM110 (numba has no generators)
-        if not 0 <= care.point[2 + r] < np.inf:
-            return False
-    return True
+def _undo(state: Array, lane: int, entries: int) -> None:
+    for i in range(entries):
+        state[COUNTS + i, lane] = state[COUNTS + entries + i, lane]
 
 
 @step
-def _turn_triggers(care: _Care, lane: int) -> tuple[bool, int]:
-    """Let the rising events happen at once. Whether a trigger turned; an improper jump, or -1."""
-    point, triggers, events = care.point, 2 + care.reactions, len(care.held_at_start)
+def _look(care: _Care, state: Array, lane: int) -> tuple[Status, int, bool]:
+    """Check a lane as it was before its last step, and let rising events happen there at once.
+
+    Returns the status, a jump at fault, and whether a trigger turned, which undoes the step.
+    """
+    counts, point, held = care.counts, care.point, care.bounds[HELD:, lane]
+    triggers, events = 2 + care.reactions, len(care.held_at_start)
+    for i in range(len(counts)):
+        counts[i] = state[COUNTS + len(counts) + i, lane]
+    point[0] = state[OLD_TIME, lane]
+    call(care.moment, counts, care.constants, point, kernels.POINT)
     for k in range(len(care.targets)):
         event, place = care.targets[k, 0], care.targets[k, 1]
-        if point[triggers + event] > care.bounds[HELD + event, lane]:
+        if point[triggers + event] > held[event]:
             value, counted = point[triggers + events + k], place < care.classes
-            care.counts[place] = value = np.floor(value + 0.5) if counted else value
+            counts[place] = value = np.floor(value + 0.5) if counted else value
             if not (0 <= value <= 2.0**53 if counted else abs(value) < np.inf):
-                return True, k
+                return Status.BAD_JUMP, k, True
     turned = False
     for event in range(events):
-        turned |= care.bounds[HELD + event, lane] != point[triggers + event]
-        care.bounds[HELD + event, lane] = point[triggers + event]
-    return turned, -1
+        turned |= held[event] != point[triggers + event]
+        held[event] = point[triggers + event]
+    if turned:
+        state[TIME, lane] = point[0]
+        for i in range(len(counts)):
+            state[COUNTS + i, lane] = counts[i]
+        return Status.PAUSED, -1, True
+    for r in range(care.reactions):
+        if not 0 <= point[2 + r] < np.inf:
+            return Status.BAD_RATE, -1, False
+    return Status.PAUSED, -1, False
 
 
 @step
 def _settle(care: _Care, state: Array, lane: int) -> tuple[Status, int, bool, float]:
-    """Correct a step that the kernel could not decide, from the old counts and into `counts`.
+    """Correct a lane's last step, where the kernel could not decide it.
 
     Returns the status, a jump at fault, whether a reaction fired, and a new window's span or 0.
     Draws are dropped only for what was known before them, and at the end of a window, where a
@@ -125,38 +136,30 @@ def _settle(care: _Care, state: Array, lane: int) -> tuple[Status, int, bool, fl
     divisible = span > max(now * _LAST_BIT, care.widest * _NARROWEST, _TINY) and now < care.until
     unsettled = gap != gap or bounds[kernels.UNSETTLED, lane] > 0
     if unsettled or negative > 0:
-        usable, state[TIME, lane] = _evaluate(care, now), now
-        turned, culprit = _turn_triggers(care, lane)
-        if turned:
-            return Status.PAUSED if culprit < 0 else Status.BAD_JUMP, culprit, False, 0.0
-        if not usable:
-            return Status.BAD_RATE, -1, False, 0.0
+        status, culprit, turned = _look(care, state, lane)
+        if turned or status != Status.PAUSED:
+            return status, culprit, False, 0.0
         if (unsettled or negative * (end - now) > _NEGATIVE) and divisible:
+            _undo(state, lane, len(care.counts))
+            state[TIME, lane] = now
             return Status.PAUSED, -1, False, span / 2
 
     if gap != gap or not time <= end or now == care.until:
+        _undo(state, lane, len(care.counts))
         state[TIME, lane] = end if now < care.until else np.inf
-        waste = (gap + negative / _NEGATIVE) * span
-        while (
-            waste < _WASTE / 4 and span < care.widest and np.floor(end / span / 2) * 2 * span == end
-        ):
-            span, waste = 2 * span, 4 * waste
+        waste, number = (gap + negative / _NEGATIVE) * span, end / span
+        while waste < _WASTE / 4 and span < care.widest and np.floor(number / 2) * 2 == number:
+            span, waste, number = 2 * span, 4 * waste, number / 2
         return Status.PAUSED, -1, False, span
 
-    state[TIME, lane], excess = time, bounds[kernels.EXCESS, lane]
-    if excess < 0:
-        for i in range(len(care.counts)):
-            care.counts[i] = state[COUNTS + i, lane]
+    if bounds[kernels.EXCESS, lane] < 0:
         return Status.PAUSED, -1, True, 0.0
-    if not _evaluate(care, time):
+    answer = call(care.candidate, state, care.constants, bounds, lane)
+    if answer == kernels.UNUSABLE:
         state[OLD_TIME, lane] = time
         return Status.BAD_RATE, -1, False, 0.0
-    for r in range(care.reactions):  # each takes of the gap what its rate has above its low end
-        excess -= care.point[2 + r] - bounds[len(bounds) - care.reactions + r, lane]
-        if excess < 0:
-            apply_change(care.changes, r, care.counts)
-            break
-    return Status.PAUSED, -1, excess < 0, span / 2 if gap * span > _WASTE and divisible else 0.0
+    wasteful = gap * span > _WASTE and divisible
+    return Status.PAUSED, -1, answer == kernels.FIRED, span / 2 if wasteful else 0.0
 
 
 @step
@@ -170,7 +173,7 @@ def _stuck(clocks: Array, lane: int, steps: int, now: float, until: float) -> bo
 
 @borrowing
 def _advance(care: _Care, batch: lanes.Batch, last_step: int) -> tuple[Status, int, int]:
-    state, counts, clocks, tally = batch.state, care.counts, care.clocks, batch.tally
+    state, clocks, tally = batch.state, care.clocks, batch.tally
     while tally[lanes.STEPS] < last_step:
         lane = lanes.begin(batch)
         if lane >= 0:
@@ -185,13 +188,9 @@ def _advance(care: _Care, batch: lanes.Batch, last_step: int) -> tuple[Status, i
         while stopped:
             lane = lowest_bit(stopped)
             stopped &= stopped - 1
-            for i in range(len(counts)):
-                counts[i] = state[COUNTS + len(counts) + i, lane]
             status, culprit, fired, span = _settle(care, state, lane)
             if status != Status.PAUSED:
                 return status, lane, culprit
-            for i in range(len(counts)):
-                state[COUNTS + i, lane] = counts[i]
             if not lanes.record(batch, lane):
                 continue
             if fired and lanes.overdrawn(state, lane, care.classes):
@@ -209,16 +208,19 @@ def _advance(care: _Care, batch: lanes.Batch, last_step: int) -> tuple[Status, i
 def driver(job: Job, width: int) -> Driver:
     network, model, until = job.network, job.setup.model, job.setup.times[-1]
     events, reactions, forcings = len(model.events), len(model.reactions), network.forcing_count
-    options = lanes.kernel_options(job, width) | {"events": events, "forcings": forcings}
-    thinned = kernel_address(network.source, "thinned", "rates", "triggers", **options)
+    options = lanes.kernel_options(job, width) | {"events": events}
+    thinned = kernel_address(
+        network.source, "thinned", "rates", "triggers", amounts=len(model.classes), **options
+    )
+    del options["doubtful"], options["drained"]
     shared = (
+        kernel_address(network.source, "candidate", "forcings", "rates", **options),
         kernel_address(network.source, "moment", "forcings", "rates", "triggers", "jumps"),
         job.constants,
         until,
         math.ldexp(0.5, math.frexp(until)[1]),
         len(model.classes),
         reactions,
-        packed_changes(job),
         np.array(network.targets, np.int64).reshape(-1, 2),
         np.array([not event.fires_at_start for event in model.events], float),
     )
@@ -227,7 +229,7 @@ def driver(job: Job, width: int) -> Driver:
     def drive(first: int, paths: Array) -> Iterator[Moment]:
         care = _Care(
             *shared,
-            lanes.aligned(HELD + events + 2 * forcings + reactions, width),
+            lanes.aligned(HELD + events + 2 * forcings, width),
             np.zeros((5, width)),
             job.start.copy(),
             np.zeros(2 + reactions + events + len(network.targets)),
