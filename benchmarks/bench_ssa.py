@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import ssa_cases as cases
-from benchmarks.harness import SYMEPI, Row, process, seconds
+from benchmarks.harness import Row, process, seconds
 from benchmarks.ssa_cases import Case, Work
 from symepi.simulation.exact.native import register_lanes
 
@@ -23,13 +23,16 @@ sample times: the median of seven calls, taken in turn with the peer's. rebop is
 `Gillespie().gillespie.run`, in the quicker of its dense and sparse modes, and with mass action
 wherever a rate has that form. GillesPy2 is its C++ solver, without the time to build it. A peer
 does a share of the runs, and its time is scaled up. The ratio is rebop's time over ours. The AVX2
-rows restrict numba to that instruction set in a new process. Start-up is the wall time of a
-whole `symepi simulate` of one short run.
-A peer's start-up includes reading the model with symepi.
+rows restrict the compiler to that instruction set in a new process. rebop has no rates in time, so
+a forced model stands beside itself at constant rates: the forcing multiplies its rate of
+infection, and the ratio is of the two times. Memory is the peak of a whole process.
 """
 
 SIR = cases.sir(10_000, 10_000)
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
+#: Time is in infectious periods, and an outbreak lasts about ten.
+_SEASON, _QUICK_SEASON, _HARSH_SEASON = "1 + cos(t)/3", "1 + 0.3*cos(6.283*t)", "1 + sin(6.283*t)"
+_TERMS = "piecewise(1.3, t - floor(t) < 0.7, 0.4)"
 #: The events that a peer is given, if there are runs to leave out.
 _REBOP_EVENTS, _SLOW_EVENTS = 2e7, 1e6
 
@@ -82,7 +85,7 @@ def _row(case: Case, times: tuple[float, float], target: float | None, others: s
 
 
 def _avx2_cases() -> list[tuple[Case, float]]:
-    return [(SIR, 4), (cases.sidarthe(2000), 4), (cases.sirs(100), 1.4)]
+    return [(SIR, 8), (cases.sidarthe(2000), 4), (cases.sirs(100), 1.4)]
 
 
 def _avx2_rows() -> Iterator[Row]:
@@ -93,33 +96,51 @@ def _avx2_rows() -> Iterator[Row]:
         yield _row(replace(case, title=f"with AVX2: {case.title}"), times, target)
 
 
-def _peer_start_up(name: str) -> str:
-    code = f"from benchmarks.ssa_cases import *; {name}(sir(100, 1))()"
-    return f"{process(sys.executable, '-c', code).wall:.1f} s"
+def _forced_row(case: Case, forcing: str, target: float | None, repeats: int = 7) -> Row:
+    forced = case.forced(forcing)
+    for each in (case, forced):
+        each.with_runs(64).ours()()
+    pairs = [(seconds(forced.ours(), 1), seconds(case.ours(), 1)) for _ in range(repeats)]
+    ours, constant = (median(times) for times in zip(*pairs, strict=True))
+    return Row(
+        f"{case.title}, {case.runs:,} runs, forced by `{forcing}`",
+        f"{ours:.3g} s, **{ours / constant:.1f}** times the time",
+        f"at constant rates {constant:.3g} s",
+        f"{target:g} times" if target else "",
+        ours / constant <= target if target else None,
+    )
 
 
-def _start_up_rows() -> Iterator[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "SYMEPI_CACHE": f"{folder}/symepi"}
+def _forced_rows() -> Iterator[Row]:
+    usual = SIR.with_runs(2000)
+    for forcing in (_SEASON, _QUICK_SEASON, _TERMS):
+        yield _forced_row(usual, forcing, 2.5)
+    yield _forced_row(cases.sir(100, 20_000), _SEASON, 2.5)
+    yield _forced_row(cases.sir(1000, 10_000), _SEASON, 2.5)
+    tenfold = cases.sir(100_000, usual.runs)
+    yield _forced_row(
+        replace(tenfold, title=f"ten times the size: {tenfold.title}"), _SEASON, 2.5, 3
+    )
+    yield _forced_row(cases.sidarthe(1000), "1 + cos(t/10)/3", None)
+    yield _forced_row(cases.sir(1000, 10_000), _HARSH_SEASON, None)
 
-        def wall(case: Case) -> str:
-            return f"{process(*SYMEPI, *case.arguments(), env=caches).wall:.1f} s"
 
-        yield Row("start-up, first use after installing", wall(cases.sir(100, 1)))
-        peers = (
-            f"GillesPy2 {_peer_start_up('gillespy2_solver')}, "
-            f"libroadrunner {_peer_start_up('roadrunner_solver')}, "
-            f"rebop {_peer_start_up('rebop_core')}"
-        )
-        yield Row("start-up, cold: a new model of 3 reactions", wall(cases.sirs(0.001)), peers)
-        yield Row("start-up, warm", wall(cases.sirs(0.001)))
-        yield Row("start-up, cold: SEIR in 16 groups", wall(cases.grouped_seir(16, 1)))
+def _memory_rows() -> Iterator[Row]:
+    def peaks(work: str) -> str:
+        code = "from benchmarks.ssa_cases import *; case = sir(100, {}); " + work
+        found = (process(sys.executable, "-c", code.format(runs)) for runs in (10_000, 100_000))
+        return " and ".join(f"{usage.megabytes:.0f}" for usage in found) + " MB"
+
+    title = "memory: SIR, N = 100, 10,000 and 100,000 runs"
+    yield Row(title, peaks("case.ours()()"), f"rebop {peaks('rebop_core(case)()')}")
+    yield Row("the same, forced", peaks(f"case.forced({_SEASON!r}).ours()()"))
+    yield Row("the same, as a summary", peaks(f"case.forced({_SEASON!r}).ours(summary=True)()"))
 
 
 def rows() -> Iterator[Row]:
     wide = register_lanes() == 8
     os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)  # GillesPy2 looks for SCons
-    for case, target in ((SIR, 8 if wide else 4), (cases.sidarthe(2000), 4)):
+    for case, target in ((SIR, 12 if wide else 8), (cases.sidarthe(2000), 4)):
         yield _row(case, _against_rebop(case), target, _slow_peers(case))
     for case, target in (
         (cases.sirs(100), 1.4),
@@ -132,12 +153,10 @@ def rows() -> Iterator[Row]:
     for case in (SIR.with_runs(100_000), cases.sir(100_000, 10_000), cases.sirs(1000)):
         tenfold = replace(case, title=f"ten times the work, timed once: {case.title}")
         yield _row(tenfold, _against_rebop(tenfold, repeats=1), None)
-    seasonal = replace(SIR, reactions="S + I -> 2 I : 0.0003*(1 + cos(t)/3); I -> R : 1", runs=1000)
-    speed = seasonal.events * seasonal.runs / seconds(seasonal.ours()) / 1e6
-    yield Row(f"{SIR.title}, seasonal", f"{speed:.3g} million events/s")
+    yield from _forced_rows()
+    yield from _memory_rows()
     if wide:
         yield from _avx2_rows()
-    yield from _start_up_rows()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -36,6 +37,11 @@ class Case:
 
     def with_runs(self, runs: int) -> Case:
         return replace(self, runs=runs)
+
+    def forced(self, forcing: str) -> Case:
+        """With the rate of its first reaction, which must be a product, multiplied by a formula."""
+        first, rest = re.split("[;\n]", self.reactions.strip(), maxsplit=1)
+        return replace(self, reactions=f"{first}*({forcing}); {rest.strip()}")
 
     def arguments(self) -> list[str]:
         """For `symepi simulate`."""

@@ -1,4 +1,4 @@
-"""Random numbers for numba code: one xoshiro256++ stream for each run (Blackman & Vigna, 2021).
+"""Random numbers for numba code: one xoshiro256 stream for each run (Blackman & Vigna, 2021).
 
 A stream depends only on the seed and the run's number, never on how the runs are shared out.
 """
@@ -57,7 +57,7 @@ def next_bits(state: State) -> np.uint64:
 
 @step
 def uniform(state: State) -> float:
-    """Strictly between 0 and 1."""
+    """Strictly between 0 and 1, by xoshiro256++."""
     return _share(next_bits(state))
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.chance.streams import State, open_stream, quick_uniform
-from symepi.simulation.compiling import borrowing, step
+from symepi.simulation.compiling import apart, borrowing, step
 from symepi.simulation.exact.job import SLICE, Driver, Job, Moment, Status
 from symepi.simulation.exact.kernels import group_size
 from symepi.simulation.exact.native import call, kernel_address, minus_log
@@ -30,13 +30,13 @@ def _packed(rows: Sequence[Sequence[int]]) -> Integers:
     return np.array([*edges, *itertools.chain(*rows)], np.int64)
 
 
-def packed_changes(job: Job) -> Integers:
+def _packed_changes(job: Job) -> Integers:
     """For each reaction, a place in the state and its change in turn."""
     return _packed([list(itertools.chain(*change)) for change in job.network.changes])
 
 
 @step
-def apply_change(changes: Integers, r: int, state: Array) -> bool:
+def _apply_change(changes: Integers, r: int, state: Array) -> bool:
     """Fire reaction `r`. False if that makes a count negative."""
     possible = True
     for k in range(changes[r], changes[r + 1], 2):
@@ -143,7 +143,7 @@ def _advance(plan: _Plan, run: _Run, first: int, paths: Array, steps: int) -> St
         if tally[_FILLED] < len(times):
             tally[_LAST] = _choose(run, quick_uniform(run.stream) * total)
             tally[_FIRED] += 1
-            if not apply_change(plan.changes, tally[_LAST], run.state):
+            if not _apply_change(plan.changes, tally[_LAST], run.state):
                 return Status.EMPTY_SOURCE
     return Status.PAUSED
 
@@ -157,7 +157,7 @@ def driver(job: Job) -> Driver:
         reactions,
         job.constants,
         job.start,
-        packed_changes(job),
+        _packed_changes(job),
         _packed(affected),
         _packed([sorted({r // size for r in row}) for row in affected]),
         setup.times,
@@ -166,10 +166,11 @@ def driver(job: Job) -> Driver:
     stride = int(SLICE / step_cost(job)) + 1
 
     def drive(first: int, paths: Array) -> Iterator[Moment]:
-        tally = np.array([-1, len(setup.times), 0, 0], np.int64)  # as if a run had just ended
+        tally = apart(4, np.int64)
+        tally[_RUN], tally[_FILLED] = -1, len(setup.times)  # as if a run had just ended
         run = _Run(
-            job.start.copy(), np.zeros(1), tally, np.zeros(4, np.uint64), np.zeros(groups * size),
-            np.zeros((groups, size)), np.zeros(groups),
+            apart(len(job.start)), apart(1), tally, apart(4, np.uint64), apart(groups * size),
+            apart((groups, size)), apart(groups),
         )  # fmt: skip
         while status := _advance(plan, run, first, paths, stride):
             yield Moment(status, run.clock[0], run.state.copy(), tally[_FIRED], tally[_LAST])

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from symepi.codegen.compiled.kernels import Array
 from symepi.simulation.chance.streams import quick_uniform, stream_word
-from symepi.simulation.compiling import step
+from symepi.simulation.compiling import apart, step
 from symepi.simulation.exact.job import SLICE, Job, Moment, Status
 from symepi.simulation.exact.kernels import AHEAD, COUNTS, HALT, OLD_TIME, STREAM, TIME
 from symepi.simulation.exact.native import call, lowest_bit, minus_log
@@ -101,13 +101,6 @@ def overdrawn(state: Array, lane: int, classes: int) -> bool:
     return False
 
 
-def aligned(rows: int, width: int) -> Array:
-    """Zeros whose rows do not straddle cache lines."""
-    room = np.zeros(rows * width + 8)
-    skip = -room.ctypes.data % 64 // 8
-    return room[skip : skip + rows * width].reshape(rows, width)
-
-
 def kernel_options(job: Job, width: int) -> dict[str, Any]:
     network, trusted = job.network, not np.signbit(job.constants).any()
     return {
@@ -123,8 +116,8 @@ def moments(
     job: Job, kernel: int, width: int, advance: Advance, first: int, paths: Array
 ) -> Iterator[Moment]:
     classes, stride, setup = len(job.start), SLICE // job.step_cost + 1, job.setup
-    state = aligned(COUNTS + 2 * classes, width)
-    lanes, tally = np.zeros((3, width), np.int64), np.zeros(3, np.int64)
+    state = apart((COUNTS + 2 * classes, width))
+    lanes, tally = apart((3, width), np.int64), apart(3, np.int64)
     batch = Batch(
         kernel, job.constants, job.start, setup.times, setup.seed, first, paths,
         state, state.view(np.uint64), lanes, tally,

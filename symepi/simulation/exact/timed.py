@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symepi.codegen.compiled.kernels import Array
-from symepi.simulation.compiling import borrowing, step
+from symepi.simulation.compiling import apart, borrowing, step
 from symepi.simulation.exact import kernels, lanes
 from symepi.simulation.exact.graph import Integers
 from symepi.simulation.exact.job import Driver, Job, Moment, Status
@@ -229,10 +229,10 @@ def driver(job: Job, width: int) -> Driver:
     def drive(first: int, paths: Array) -> Iterator[Moment]:
         care = _Care(
             *shared,
-            lanes.aligned(HELD + events + 2 * forcings, width),
-            np.zeros((5, width)),
-            job.start.copy(),
-            np.zeros(2 + reactions + events + len(network.targets)),
+            apart((HELD + events + 2 * forcings, width)),
+            apart((5, width)),
+            apart(len(job.start)),
+            apart(2 + reactions + events + len(network.targets)),
             np.zeros((remembered, 2 + 2 * forcings)),
         )
         return lanes.moments(job, thinned, width, functools.partial(_advance, care), first, paths)
