@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import symepi
 from benchmarks import ssa_cases as cases
@@ -16,8 +17,8 @@ from benchmarks.harness import ROOT, SYMEPI, Row, process
 TITLE = "Many cores"
 METHOD = """
 Wall time of the Python call once it is compiled, on one thread and on two: the least of three calls
-each, taken in turn. The sweep of `ode` is timed once, with the start of its processes. Memory is
-the peak of the whole command, and Ctrl-C is timed from the signal to the end of the process.
+each, taken in turn. Memory is the peak of the whole command, and Ctrl-C is timed from the signal to
+the end of the process.
 """
 
 _SIRS = {"model": "sirs", "values": {"a": 1, "c": 1}, "initial": {"S": 0.9, "I": 0.1}, "seed": 1}
@@ -49,13 +50,12 @@ def _speed_ups() -> Iterator[Row]:
         "SIRS on a square lattice of side 128, 64 runs",
         lambda n: symepi.simulate(**lattice, until=40, runs=64, threads=n),
     )
-    yield _speed_up(
-        "SIRS, a sweep of `ode` over 1,500 points",
-        lambda n: symepi.sweep(
-            **_SIRS, over={"b": "1.5:4:1500"}, until=50, method="ode", threads=n
-        ),
-        repeats=1,
-    )
+    for points in (1500, 15_000):
+        yield _speed_up(f"SIRS, a sweep of `ode` over {points:,} points", partial(_solve, points))
+
+
+def _solve(points: int, threads: int) -> None:
+    symepi.sweep(**_SIRS, over={"b": f"1.5:4:{points}"}, until=50, method="ode", threads=threads)
 
 
 def _memory() -> Iterator[Row]:

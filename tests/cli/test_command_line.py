@@ -102,7 +102,7 @@ def test_the_hash_seed_changes_nothing(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", ["--method ssa", "--lattice square --side 30"])
+@pytest.mark.parametrize("options", ["--method ssa", "--method ode", "--lattice square --side 30"])
 def test_a_warm_simulation_imports_neither_numba_nor_scipy(options):
     watch = WATCH.replace('"matplotlib"', '"matplotlib", "scipy"')
     command = f"simulate sirs --set a=1,b=3,c=1 --until 1 --runs 3 --summary {options}".split()

@@ -14,7 +14,7 @@ import sympy as sp
 from symepi.algebra.matrices.linear import jacobian
 from symepi.codegen import program
 from symepi.codegen.javascript import arrow
-from symepi.codegen.start import symbolic_start
+from symepi.codegen.seeding import symbolic_start
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.endemic.fixed_points import fixed_points
 from symepi.derivation.endemic.state import reduced

@@ -16,7 +16,8 @@ import sympy as sp
 from symepi.algebra.matrices.linear import jacobian
 from symepi.codegen.compiled.bounds import Evaluator
 from symepi.codegen.compiled.kernels import Array
-from symepi.codegen.start import amounts_of, with_seed
+from symepi.codegen.seeding import with_seed
+from symepi.codegen.start import amounts_of
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.reading.disease_free import disease_free, healthy_drift
 from symepi.errors import InputError, NotDerivable

@@ -3,7 +3,8 @@
 import pytest
 
 import symepi
-from symepi.codegen.start import start_of, symbolic_start
+from symepi.codegen.seeding import symbolic_start
+from symepi.codegen.start import start_of
 from symepi.reporting.live.panel import live
 from symepi.verification.trial import Trial
 
