@@ -23,6 +23,7 @@ which symepi reads no model.
 """
 
 _TURNS = 5
+_CACHES = ("SYMEPI_CACHE", "NUMBA_CACHE_DIR")
 _INTEGRATORS = {"ssa": "gillespie", "ode": "cvode"}
 _ALONE = """
 import sys, roadrunner
@@ -79,8 +80,8 @@ def rows() -> Iterator[Row]:
         folder = Path(name)
         bytecode = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": f"{folder}/bytecode"}
         for method in _INTEGRATORS:
-            process(*_ours(first, method), env=bytecode | {"SYMEPI_CACHE": f"{folder}/spare"})
-            env = bytecode | {"SYMEPI_CACHE": f"{folder}/{method}"}
+            process(*_ours(first, method), env=bytecode | dict.fromkeys(_CACHES, f"{folder}/spare"))
+            env = bytecode | dict.fromkeys(_CACHES, f"{folder}/{method}")
             usage = process(*_ours(first, method), env=env)
             yield Row(f"`{method}`, first use after installing", _shown(usage))
             for case in (small, large):

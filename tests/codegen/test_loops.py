@@ -127,7 +127,8 @@ def run(folder, code, **variables):
     """What the code prints in a new process, and whether that imported numba."""
     script = f"import sys\nfrom test_loops import *\n{code}\nprint('numba' in sys.modules)"
     path = os.pathsep.join([str(Path(__file__).parent), *sys.path])
-    variables |= {"SYMEPI_CACHE": str(folder), "PYTHONPATH": path}
+    variables = {"NUMBA_CACHE_DIR": str(folder), "SYMEPI_CACHE": str(folder)} | variables
+    variables["PYTHONPATH"] = path
     done = subprocess.run(
         [sys.executable, "-c", script], env=os.environ | variables, text=True, capture_output=True
     )
@@ -144,6 +145,13 @@ def test_the_cache_serves_only_what_is_whole_and_for_this_processor(tmp_path):
     assert run(tmp_path, code) == ["2.0", "True"]
     assert run(tmp_path, code, NUMBA_CPU_NAME="generic") == ["2.0", "True"]
     assert len([*tmp_path.glob("*.code")]) == 2
+
+
+@pytest.mark.slow
+def test_the_cache_of_the_models_serves_where_the_other_cannot_be_written(tmp_path):
+    (taken := tmp_path / "taken").write_text("not a folder")
+    runs = [run(taken, "print(root(4.0))", SYMEPI_CACHE=str(tmp_path)) for _ in range(2)]
+    assert runs == [["2.0", "True"], ["2.0", "False"]]
 
 
 @pytest.mark.slow

@@ -13,7 +13,6 @@ import hashlib
 import importlib.util
 import inspect
 import os
-import pickle
 import struct
 import sys
 import threading
@@ -88,10 +87,10 @@ class Loop:
         if key is None or "?" in letters or not _arrays_are_readable():
             return None
         name = machine_code.name_of(key)
-        if (entry := machine_code.read(machine_code.path_of(name))) is None:
-            if (entry := _entries().entry(self, arguments, name)) is None:
-                return None
-            machine_code.write(machine_code.path_of(name), pickle.dumps(entry))
+        source = self.py_func.__code__.co_filename
+        entry = machine_code.kept(name, lambda: _entries().entry(self, arguments, name), source)
+        if entry is None:
+            return None
         code, example = entry
         if sys.platform not in ("linux", "darwin") or not machine_code.linked(code):
             _entries().accepted_options()  # numba's first compilation brings its own helpers

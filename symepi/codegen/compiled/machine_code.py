@@ -7,15 +7,15 @@ What cannot be read or written is compiled again.
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
 import os
 import pickle
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -24,6 +24,8 @@ from symepi import __version__
 from symepi.codegen.compiled.cache import cache_directory
 from symepi.errors import InputError
 from symepi.files.writing import replacing
+
+T = TypeVar("T")
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _LINKING = threading.Lock()
@@ -49,9 +51,15 @@ def read(path: Path) -> Any:
     return pickle.loads(content) if checksum == _checksum(path, content) else None
 
 
-def write(path: Path, pickled: bytes) -> None:
-    with contextlib.suppress(InputError, OSError), replacing(path, binary=True) as file:
-        file.write(_checksum(path, pickled) + pickled)
+def write(path: Path, value: Any) -> bool:
+    """Whether it could be written."""
+    pickled = pickle.dumps(value)
+    try:
+        with replacing(path, binary=True) as file:
+            file.write(_checksum(path, pickled) + pickled)
+    except (InputError, OSError):
+        return False
+    return True
 
 
 def _checksum(path: Path, content: bytes) -> bytes:
@@ -81,8 +89,21 @@ def name_of(key: str) -> str:
     return "symepi_" + hashlib.sha256(whole.encode()).hexdigest()[:32]
 
 
-def path_of(name: str) -> Path:
-    return cache_directory() / f"{name}.code"
+def kept(name: str, make: Callable[[], T], source: str | None = None) -> T:
+    """The entry from the cache; or else a new one, which is stored unless it is None.
+
+    Code that serves every model names its `source` file. It stays where numba would keep it, if
+    that can be written, so that it outlasts the cache of the models.
+    """
+    folders = [cache_directory()]
+    if source:
+        own = os.environ.get("NUMBA_CACHE_DIR") or Path(source).with_name("__pycache__")
+        folders.insert(0, Path(own))
+    paths = [folder / f"{name}.code" for folder in folders]
+    entry: Any = next(filter(None, map(read, paths)), None)
+    if entry is None and (entry := make()) is not None:
+        any(write(path, entry) for path in paths)
+    return entry
 
 
 def _machine() -> llvm.TargetMachine:

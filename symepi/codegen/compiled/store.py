@@ -37,7 +37,7 @@ class Store:
 
     def save(self, key: Any, data: Any) -> None:
         with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
-            write(self._path(key), pickle.dumps(data))
+            write(self._path(key), data)
 
     def flush(self) -> None:
         """Nothing goes stale, since a module is named by its source."""

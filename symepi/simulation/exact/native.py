@@ -8,7 +8,6 @@ from __future__ import annotations
 import functools
 import inspect
 import itertools
-import pickle
 import sys
 import threading
 from collections.abc import Callable
@@ -30,22 +29,27 @@ _COMPILING = threading.RLock()
 _ADDRESSES: dict[str, int] = {}
 
 
-def emitted_address(key: str, emit: Callable[[ir.IRBuilder, Arguments], ir.Value]) -> int:
+def emitted_address(
+    key: str, emit: Callable[[ir.IRBuilder, Arguments], ir.Value], source: str | None = None
+) -> int:
     """Compile the kernel whose body `emit` writes, and whose result it returns.
 
-    `key` must tell it from every other kernel: `emit` is not called if the cache has that key.
+    `key` must tell it from every other kernel: `emit` is not called if the cache has that key. One
+    that serves every model names its `source` file.
     """
     name = machine_code.name_of(f"{source_digest()} {key}")
+
+    def make() -> machine_code.Code:
+        function = ir.Function(ir.Module(), KERNEL, name)
+        builder = ir.IRBuilder(function.append_basic_block())
+        builder.ret(emit(builder, Arguments(*function.args)))
+        module = machine_code.parsed(str(function.module))
+        return machine_code.assembled(module, name, optimise=True)
+
     with _COMPILING:
         if name in _ADDRESSES:
             return _ADDRESSES[name]
-        if (code := machine_code.read(machine_code.path_of(name))) is None:
-            function = ir.Function(ir.Module(), KERNEL, name)
-            builder = ir.IRBuilder(function.append_basic_block())
-            builder.ret(emit(builder, Arguments(*function.args)))
-            module = machine_code.parsed(str(function.module))
-            code = machine_code.assembled(module, name, optimise=True)
-            machine_code.write(machine_code.path_of(name), pickle.dumps(code))
+        code = machine_code.kept(name, make, source)
         if not (address := machine_code.linked(code)):
             raise OSError(f"the C library lacks one of {', '.join(code.needs)}")
         _ADDRESSES[name] = address
@@ -85,7 +89,9 @@ def _translated(function: Callable[..., int], *kinds: tuple[np.dtype, int]) -> i
             blocks.append(Block(builder, data, dtype, shape))
         return lift(builder, translate(builder, function, *blocks), WORD)
 
-    return emitted_address(f"{inspect.getsource(function)} {kinds}", emit)
+    return emitted_address(
+        f"{inspect.getsource(function)} {kinds}", emit, inspect.getfile(function)
+    )
 
 
 def register_lanes() -> int:
