@@ -16,8 +16,8 @@ METHOD = """
 Each tool runs in a process of its own. A figure is the processor time from the model's text to the
 numbers, without imports, and the peak memory of the whole process. For R0, symepi has `budget=60`,
 which the larger sizes need on a slow machine. It infers the infected classes and the disease-free
-state; the peers are given them. Plain sympy uses `jacobian`, `inv`, `eigenvals` and `solve`, and
-for a numerical R0 it puts in the values and calls numpy. PyGOM uses its own matrices and
+state; the peers are given them. Plain sympy uses `jacobian`, `inv`, `eigenvals` and `solve`.
+PyGOM uses its own matrices and
 eigenvalues, and has no endemic state or covariance. A peer's process is stopped after 12 s, or 5 s
 after symepi's time if that is later, and is then not run at the larger size. Where a peer finishes,
 its number agrees with symepi's. The larger SEIRS has chains of stages, and its covariance is
@@ -40,7 +40,6 @@ class Task:
 TASKS = (
     Task("stages", 30, "R0 in closed form, {} stages", 1),
     Task("seirs", 4, "SEIRS, {} classes: the endemic state and its whole χ", 3, ("sympy",)),
-    Task("groups", 16, "SEIR in {} groups: a numerical R0", 10),
 )
 
 
@@ -93,4 +92,5 @@ def rows() -> Iterator[Row]:
             f"{large.megabytes / small.megabytes:.1f} times the memory)"
         )
         peers = "; ".join(compare(task, 10 * task.size, large, stopped))
-        yield Row(task.work.format(10 * task.size), growth, peers)
+        is_linear = large.seconds <= 10 * small.seconds
+        yield Row(task.work.format(10 * task.size), growth, peers, "10 times the time", is_linear)

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 #: From, to and the whole rate. An empty name is the outside.
@@ -27,16 +26,12 @@ class Case:
     infected: list[str]
     disease_free: dict[str, sp.Expr]
     values: dict[str, float]
-    #: The same model with [strata], as a user of symepi would write it.
-    stratified: str = ""
 
     @property
     def classes(self) -> list[str]:
         return list(dict.fromkeys(x for *ends, _ in self.flows for x in ends if x))
 
     def file(self) -> str:
-        if self.stratified:
-            return self.stratified
         lines = [f"{source} -> {target} @ {rate}" for source, target, rate in self.flows]
         values = [f"{name} = {value}" for name, value in self.values.items()]
         return "\n".join(['reactions = """', *lines, '"""', "[values]", *values])
@@ -67,43 +62,6 @@ def seirs(size: int) -> Case:
     flows += [(x.name, "", mu * x) for x in amounts]
     values = {"Lambda": 10, "beta": 0.3, "mu": 0.01, "sigma": 0.3, "gamma": 0.2, "omega": 0.2}
     return Case(flows, names[1 : 1 + 2 * length], {"S": births / mu}, values)
-
-
-_STRATIFIED = """
-reactions = '''
--> S @ mu*N; S -> E @ beta*S*mix(I/N); E -> I : sigma; I -> R : gamma
-S -> : mu; E -> : mu; I -> : mu; R -> : mu
-'''
-values = {{beta = {beta}, sigma = {sigma}, gamma = {gamma}, mu = {mu}, N = {sizes}}}
-
-[strata]
-groups = {count}
-contacts = {contacts}
-"""
-
-
-def groups(count: int) -> Case:
-    """SEIR in groups of their own sizes, with a full contact matrix and demography."""
-    random, flows = np.random.default_rng(1), list[Flow]()
-    s, e, i, r, n = (sp.symbols(f"{x}_1:{count + 1}") for x in "SEIRN")
-    beta, sigma, gamma, mu = sp.symbols("beta sigma gamma mu")
-    values = {"beta": 1 / count, "sigma": 0.3, "gamma": 0.2, "mu": 0.001}
-    for g in range(count):
-        contacts = sp.symbols(f"C_{g + 1}_1:{count + 1}")
-        values |= {c.name: round(random.uniform(0.1, 1), 3) for c in contacts}
-        values[n[g].name] = int(random.integers(500, 5000))
-        force = sp.Add(*(c * x / total for c, x, total in zip(contacts, i, n, strict=True)))
-        flows += [("", s[g].name, mu * n[g]), (s[g].name, e[g].name, beta * s[g] * force)]
-        flows += [(e[g].name, i[g].name, sigma * e[g]), (i[g].name, r[g].name, gamma * i[g])]
-        flows += [(x[g].name, "", mu * x[g]) for x in (s, e, i, r)]
-    free = {x.name: total for x, total in zip(s, n, strict=True)}
-    stratified = _STRATIFIED.format(
-        **values,
-        sizes=[values[total.name] for total in n],
-        count=count,
-        contacts=[[values[f"C_{g + 1}_{h + 1}"] for h in range(count)] for g in range(count)],
-    )
-    return Case(flows, [x.name for x in (*e, *i)], free, values, stratified)
 
 
 def by_symepi(kind: str, case: Case) -> Callable[[], float]:
@@ -145,10 +103,7 @@ def by_sympy(kind: str, case: Case) -> Callable[[], float]:
         arrivals = [flow for flow in case.flows if flow[0] in case.disease_free]
         new = drift(arrivals, infected).jacobian(infected).xreplace(state)
         transfers = new - drift(case.flows, infected).jacobian(infected).xreplace(state)
-        if kind == "stages":
-            return max(float(z.xreplace(values)) for z in (new * transfers.inv()).eigenvals())
-        f, v = (np.array(matrix.xreplace(values), float) for matrix in (new, transfers))
-        return float(np.abs(np.linalg.eigvals(f @ np.linalg.inv(v))).max())
+        return max(float(z.xreplace(values)) for z in (new * transfers.inv()).eigenvals())
 
     def fluctuations() -> float:
         flow, n = drift(case.flows, classes), len(classes)
@@ -187,13 +142,13 @@ def by_pygom(kind: str, case: Case) -> Callable[[], float]:
         def put(expr: Any) -> Any:
             return expr.xreplace({p: numbers[p.name] for p in expr.free_symbols})
 
-        roots = epi_analysis.R0_from_matrix(*(matrices if kind == "stages" else map(put, matrices)))
+        roots = epi_analysis.R0_from_matrix(*matrices)
         return max(abs(complex(put(root))) for root in roots)
 
     return work
 
 
-CASES = {"stages": stages, "seirs": seirs, "groups": groups}
+CASES = {"stages": stages, "seirs": seirs}
 TOOLS = {"symepi": by_symepi, "sympy": by_sympy, "PyGOM": by_pygom}
 
 if __name__ == "__main__":

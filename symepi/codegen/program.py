@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -130,13 +130,18 @@ def noise(model: Model) -> Function:
     return _pruned(replace(base, temporaries=temporaries, entries=tuple(entries)))
 
 
-def parameter_derivatives(model: Model) -> Function:
+def with_log_limits(slope: sp.Expr, flows: Iterable[sp.Expr]) -> sp.Expr:
     """The derivative of x^a by a holds x^a log x, which is given its limit 0 at x = 0."""
+    powers = (power for f in flows for power in f.atoms(sp.Pow)) if slope.has(sp.log) else ()
+    bases = {power.base for power in powers if not power.exp.is_number}
+    limits = {sp.log(x): sp.Piecewise((0, sp.Eq(x, 0)), (sp.log(x), True)) for x in bases if x != 0}
+    return slope.xreplace(limits)
+
+
+def parameter_derivatives(model: Model) -> Function:
     flows = list(drift_of(model).values())
     matrix = jacobian(flows, model.rate_parameters)
-    bases = {power.base for f in flows for power in f.atoms(sp.Pow) if not power.exp.is_number}
-    limits = {sp.log(x): sp.Piecewise((0, sp.Eq(x, 0)), (sp.log(x), True)) for x in bases if x != 0}
-    entries = {index: entry.xreplace(limits) for index, entry in matrix.todok().items()}
+    entries = {index: with_log_limits(entry, flows) for index, entry in matrix.todok().items()}
     meaning = "The derivative of f[i] by p[j]."
     return function("parameter_derivatives", meaning, matrix.shape, entries)
 
@@ -150,7 +155,7 @@ def stoichiometry(model: Model) -> NDArray[np.int64]:
     """ν, with a row for each class and a column for each reaction, so that f = ν w."""
     place = {x: i for i, x in enumerate(model.classes)}
     matrix = np.zeros((len(place), len(model.reactions)), np.int64)
-    for r, reaction in enumerate(model.reactions):
+    for r, reaction in enumerate(model.sketch.reactions):
         for x, change in reaction.change.items():
             matrix[place[x], r] = change
     return matrix

@@ -83,7 +83,7 @@ def filling(listing: Listing, function: Function) -> Iterator[str]:
         f'"""{function.meaning}"""',
         f"if len(x) != {len(listing.model.classes)} or len(p) != {len(listing.parameters)}:",
         f'    raise ValueError("{listing.requirement}")',
-        *_shape_check("out", function.shape),
+        *shape_check("out", function.shape),
     ]
     if needs_clearing(function) or len(function.entries) > _MOST_ENTRIES:
         opening.append("out.fill(0.0)")
@@ -95,7 +95,7 @@ def filling_covariance_rate(listing: Listing, jacobian: Function) -> Iterator[st
     """`covariance_rate_into(t, x, chi, p, out)`. It needs `diffusion_into` beside it."""
     opening = [
         f'"""{COVARIANCE_MEANING}"""',
-        *_shape_check("chi", jacobian.shape),
+        *shape_check("chi", jacobian.shape),
         "diffusion_into(t, x, p, out)",
     ]
     parts = [_spreading(listing, part) for part in program.parts(jacobian, _MOST_ENTRIES)]
@@ -139,7 +139,7 @@ def returning(name: str, shape: Index, decorator: str, convert: str = "{}") -> I
     yield "    return out"
 
 
-def _shape_check(array: str, shape: Index) -> Iterator[str]:
+def shape_check(array: str, shape: Index) -> Iterator[str]:
     lengths = (f"{array}.shape[{axis}] != {length}" for axis, length in enumerate(shape))
     yield f"if {array}.ndim != {len(shape)} or {' or '.join(lengths)}:"
     yield f'    raise ValueError("{array} must have shape {shape}")'

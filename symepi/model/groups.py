@@ -275,10 +275,16 @@ class Blocks(Sequence[Reaction]):
         return iter(self.whole)
 
     def __eq__(self, other: object) -> bool:
-        return other is self or (isinstance(other, Sequence) and self.whole == tuple(other))
+        if not isinstance(other, Blocks):
+            return False
+        mine, theirs = self.contacts, other.contacts
+        return other is self or (
+            (self.compact, self.sums, mine.formulas) == (other.compact, other.sums, theirs.formulas)
+            and np.array_equal(mine.numbers != 0, theirs.numbers != 0)
+        )
 
     def __hash__(self) -> int:
-        return hash(self.whole)
+        return hash(self.compact)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Blocks, (self.compact, self.sums, self.contacts, self.definitions)

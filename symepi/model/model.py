@@ -166,7 +166,11 @@ class Model:
     def names_of(self, sketched: Iterable[sp.Symbol]) -> list[str]:
         """The names of some parameters of the sketch and of the contacts, in their order."""
         own = [p.name for p in sketched if p != CONTACT]
-        return own if self.blocks is None else sorted([*own, *self.blocks.contacts.names])
+        return (
+            own
+            if self.blocks is None
+            else sorted(dict.fromkeys([*own, *self.blocks.contacts.names]))
+        )
 
     def _with_contacts(self, sketched: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
         assert self.blocks is not None

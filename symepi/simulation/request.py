@@ -79,7 +79,7 @@ class Request(Options):
 
     def setup(self, model: Model) -> Setup:
         parameters, (start, notes) = parameter_values(model), start_of(model)
-        given = {p.name for p in model.values.keys() - set(model.parameters)}
+        given = {p.name for p in model.sketch.values.keys() - set(model.sketch.parameters)}
         notes += [
             f"{x}_0 sets the start of the exact chain only. A simulation starts from [initial]."
             for x in model.classes

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from symepi.algebra.budget import TooHard
 from symepi.algebra.matrices.dense import eigenvalues, solve_numbers
 from symepi.algebra.matrices.hurwitz import stability_tests
-from symepi.algebra.matrices.linear import jacobian, null_space
+from symepi.algebra.matrices.linear import jacobian, null_space, through
 from symepi.algebra.numeric.crossing import nearest_crossing
 from symepi.algebra.numeric.numbers import Undefined, evaluate, holds, in_floats
 from symepi.algebra.numeric.precision import mp
@@ -113,3 +113,9 @@ def test_an_expanded_polynomial_has_the_very_form_that_sympy_gives_it(last):
     expr = (a - 2 * b**2 + z * last / 3 + 1) ** 4 - a * z
     field = Field([expr])
     assert field.expanded(field.of(expr).num) == sp.expand(expr)
+
+
+def test_a_product_with_an_inverse_by_halving():
+    matrix = sp.Matrix(9, 9, lambda i, j: (i + 2) * (i == j) - bool(i > j) * ((i * j + i) % 3))
+    left, ends = sp.Matrix(9, 9, lambda i, j: (i + 2 * j) % 4), [0, 2, 5]
+    assert through(left, matrix, ends) == (left * matrix.inv()).extract(ends, ends)

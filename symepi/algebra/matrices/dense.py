@@ -8,7 +8,7 @@ from typing import Any
 import flint
 import numpy as np
 
-from symepi.algebra.numeric.numbers import Number, Undefined
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluator
 from symepi.algebra.numeric.precision import arb_precision, mp
 
 #: At this working precision and below, the work is done in double precision.
@@ -20,6 +20,16 @@ def to_array(matrix: Any) -> Any:
     """An mpmath matrix as a numpy array of floats."""
     rows = [[float(x) if x else 0.0 for x in row] for row in matrix.tolist()]
     array = np.array(rows).reshape(matrix.rows, matrix.cols)
+    if not np.isfinite(array).all():
+        raise Undefined("a matrix entry is too large for a float")
+    return array
+
+
+def evaluate_array(matrix: Any, point: Point) -> Any:
+    """A sympy matrix at a point, as a numpy array of floats."""
+    value, array = evaluator(point), np.zeros(matrix.shape)
+    for place, entry in matrix.todok().items():
+        array[place] = value(entry)
     if not np.isfinite(array).all():
         raise Undefined("a matrix entry is too large for a float")
     return array

@@ -202,6 +202,31 @@ def solve(matrix: sp.Matrix, right: Sequence[sp.Expr], region: Region) -> list[s
     return [x.get(i, sp.S.Zero) for i in range(len(right))]
 
 
+def through(left: sp.Matrix, matrix: sp.Matrix, ends: Sequence[int]) -> sp.Matrix:
+    """`left` times the inverse of a matrix without cycles, on the rows and columns `ends`.
+
+    Every second unknown is eliminated, then every second of the rest, and so on. For a chain of n
+    that gives n log n symbols, nested log n deep, where the sum over its paths has n^2.
+    """
+    n, rows, outer = matrix.rows, sparse_rows(matrix), sparse_rows(left)
+    # Row n + k is the result's row k, and column -1 - k its column k.
+    into = {i: {j: -e for j, e in row.items() if j != i} for i, row in enumerate(rows)}
+    for k, end in enumerate(ends):
+        into[end][-1 - k], into[n + k] = sp.S.One, dict(outer[end])
+    users: dict[int, list[int]] = {}
+    for i, j in ((i, j) for i, row in into.items() for j in row):
+        users.setdefault(j, []).append(i)
+    for _, (k,) in sorted(enumerate(blocks(matrix), 1), key=lambda item: item[0] & -item[0]):
+        sources = {j: entry / rows[k][k] for j, entry in into.pop(k).items()}
+        for i in (i for i in users.get(k, ()) if i in into):
+            weight = into[i].pop(k)
+            for j, entry in sources.items():
+                users[j] += [i] * (j not in into[i])
+                into[i][j] = into[i].get(j, sp.S.Zero) + weight * entry
+    entries = {(i - n, -1 - j): entry for i, row in into.items() for j, entry in row.items()}
+    return sp.ImmutableSparseMatrix(len(ends), len(ends), entries)
+
+
 def solver(
     matrix: sp.Matrix, region: Region
 ) -> Callable[[Mapping[int, sp.Expr]], dict[int, sp.Expr]]:

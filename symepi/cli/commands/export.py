@@ -36,13 +36,14 @@ def command(
     system: common.SystemOption = None,
 ) -> None:
     """Write a model as code for another solver, or as SBML."""
+    from symepi.codegen.order import order_of
     from symepi.door.export import export
 
     loaded = common.load_model(model, values, initial=initial, system=system)
     text = export(loaded, to, output, ignore_events=ignore_events, force=force)
     for warning in loaded.warnings:
         common.warn(f"Warning: {warning}")
-    if missing := [p.name for p in loaded.rate_parameters if p not in loaded.values]:
+    if missing := order_of(loaded).without_value(order_of(loaded).numbers(loaded.values)):
         common.warn(f"The export has no value for {', '.join(missing[:20])}.")
     if output is None:
         sys.stdout.write(text)

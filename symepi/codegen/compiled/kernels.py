@@ -7,11 +7,11 @@ from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from symepi.codegen import adapters, program, python
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.listing import Listing
+from symepi.codegen.loops import Loops
+from symepi.codegen.order import order_of
 from symepi.codegen.start import Array, size_of, start_of
 from symepi.errors import InputError, suggest
 from symepi.model import Model
@@ -31,14 +31,14 @@ _IMPORTS = (
 
 def parameter_values(model: Model) -> Array:
     """The model's values in the order of the kernels, or an error that names the missing ones."""
-    missing = [p.name for p in model.rate_parameters if p not in model.values]
-    if missing:
+    numbers = order_of(model).numbers(model.values)
+    if missing := order_of(model).without_value(numbers):
         fix = f"Add a [values] table to the model file, or give --set {missing[0]}=VALUE for each."
         for name in (name for name in missing if name in ("pi", "π")):
             fix += f" {name} is a plain symbol: for the number, give it the value 4*atan(1)."
         verb = "has" if len(missing) == 1 else "have"
         raise InputError(f"{', '.join(missing[:20])} {verb} no value", fix)
-    return np.array([float(model.values[p]) for p in model.rate_parameters], dtype=np.float64)
+    return numbers
 
 
 def interpreted(model: Model, function: program.Function) -> Kernel:
@@ -69,10 +69,11 @@ class Kernels(ModuleType):
     def __init__(self, model: Model) -> None:
         super().__init__("symepi kernels", type(self).__doc__)
         self._model = model
+        self._loops = None if model.blocks is None else Loops(model)
         self._pointers: dict[str, Any] = {}
         self.classes = tuple(str(x.name) for x in model.classes)
-        self.parameters = tuple(str(p.name) for p in model.rate_parameters)
-        self.reactions = tuple(map(str, model.reactions))
+        self.parameters = tuple(order_of(model).names)
+        self.reactions = tuple(map(str, model.sketch.reactions))
         #: A row for each class and a column for each reaction: drift = stoichiometry @ rates.
         self.stoichiometry = program.stoichiometry(model)
 
@@ -101,6 +102,9 @@ class Kernels(ModuleType):
         return program.MAKERS["jacobian" if name == "covariance_rate" else name](self._model)
 
     def _source(self, name: str) -> str:
+        if self._loops is not None:
+            returning = python.returning(name, self._loops.shapes[name], "compiled")
+            return "\n".join([*_IMPORTS, *self._loops.lines(), *returning, ""])
         listing, function = Listing(self._model, python.PythonPrinter), self._function(name)
         if name == "covariance_rate":
             lines = [*python.filling(listing, self._function("diffusion"))]
@@ -132,7 +136,8 @@ class Kernels(ModuleType):
         if name not in _FUNCTIONS:
             raise InputError(f'there is no kernel "{name}"', suggest(name, _FUNCTIONS, "kernels"))
         if name not in self._pointers:
-            fill, shape = getattr(self, f"{name}_into"), self._function(name).shape
+            fill = getattr(self, f"{name}_into")
+            shape = self._function(name).shape if self._loops is None else self._loops.shapes[name]
             lengths = len(self.classes), len(self.parameters)
             self._pointers[name] = c_function(fill, *lengths, shape, chi=name == "covariance_rate")
         return self._pointers[name]

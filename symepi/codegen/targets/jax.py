@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from symepi.codegen.identifiers import words
 from symepi.codegen.listing import COVARIANCE_MEANING, Listing, indented
 from symepi.codegen.python import NUMPY_FUNCTIONS, PythonPrinter
-from symepi.codegen.targets.python import constants
+from symepi.codegen.targets.python import constants, stoichiometry
 from symepi.model import Model
 
 _USAGE = """
@@ -67,7 +67,12 @@ class Jax(PythonPrinter):
 
 def lines(model: Model, notes: Sequence[str]) -> Iterator[str]:
     listing = Listing(model, Jax, notes)
-    yield from (*listing.header(_USAGE), _IMPORTS, *constants(listing, "jnp.array"))
+    yield from (
+        *listing.header(_USAGE),
+        _IMPORTS,
+        *constants(listing, "jnp.array"),
+        *stoichiometry(listing, "jnp.array"),
+    )
     yield _HELPERS.format(requirement=listing.requirement)
     for function in listing.functions:
         yield from ("", "", f"def {function.name}(t, x, p):", f'    """{function.meaning}"""')

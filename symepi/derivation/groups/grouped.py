@@ -29,7 +29,7 @@ from symepi.derivation.invasion.reproduction import (
 from symepi.derivation.kinetics.dynamics import frozen_note
 from symepi.derivation.quantity import Formula, Quantity, Step
 from symepi.derivation.reading.disease_free import disease_free
-from symepi.derivation.registry import Family, topics
+from symepi.derivation.registry import Family, family_of, topics
 from symepi.errors import NotDerivable
 from symepi.model import Model
 from symepi.model.groups import FEW_GROUPS, MOST_WRITTEN, plain
@@ -53,6 +53,10 @@ def derivation_of(model: Model, budget: float = DEFAULT_BUDGET, **options: Any) 
     """For a caller who asks for quantities by name, and wants their numbers at the values."""
     is_grouped = model.blocks is not None and options.get("lattice") is None
     return (Grouped if is_grouped else Derivation)(model, budget, **options)
+
+
+def is_from_blocks(name: str) -> bool:
+    return (family := family_of(name.strip())) is not None and family.pattern in _FROM_BLOCKS
 
 
 class Grouped(Derivation):
@@ -124,14 +128,16 @@ class _Numbers:
     def serves(self, model: Model) -> bool:
         """Whether the values that differ play no part without disease, and none of them is 0."""
         own, other = plain(self._model.values), plain(model.values)
-        changed = {p for p, value in other.items() if own.get(p) != value}
+        changed = {p for p in (*own, *other) if own.get(p) != other.get(p)}
         if not changed:
             return True
         if self._reading.ties and not changed.isdisjoint(
             sp.Tuple(*self._reading.ties).free_symbols
         ):
             return False
-        return all(other[p] != 0 for p in changed) and changed.isdisjoint(self._general.steering)
+        return all(other.get(p) != 0 for p in changed) and changed.isdisjoint(
+            self._general.steering
+        )
 
     def _linearised(self, *, at_start: bool) -> Linearised:
         from symepi.derivation.groups.invasion import Linearised  # scipy is slow to import

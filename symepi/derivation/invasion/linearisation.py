@@ -7,19 +7,28 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
-from symepi.algebra.matrices.dense import multiply, solve_numbers
+from symepi.algebra.matrices.dense import (
+    DOUBLE_DIGITS,
+    evaluate_array,
+    from_array,
+    multiply,
+    solve_numbers,
+)
 from symepi.algebra.matrices.linear import (
+    blocks,
     derivative,
     diagonal_blocks,
     jacobian,
     m_matrix_tests,
     solver,
     sparse_rows,
+    through,
 )
 from symepi.algebra.matrices.spectral import abscissa
-from symepi.algebra.numeric.numbers import Number, Point, evaluate_matrix
+from symepi.algebra.numeric.numbers import Number, Point, Undefined, evaluate_matrix
 from symepi.algebra.numeric.precision import mp
 from symepi.algebra.rational.tidy import positivity, terms
 from symepi.algebra.signs.zero import vanishes_numerically
@@ -31,6 +40,8 @@ from symepi.derivation.reading.infection import infection
 from symepi.errors import NotDerivable
 from symepi.notation.printing import to_text
 
+#: Infected classes, beyond which the terms of K, of which each repeats the last, are nested.
+_MOST_SUMMED = 40
 _NO_SLOPE = "a rate has no derivative by {} where infection is absent"
 STEEP = (
     f"{_NO_SLOPE}: its slope is infinite, so that the smallest seed can spread and there is no "
@@ -89,6 +100,14 @@ class Linearisation:
     def next_generation(self, point: Point) -> Any:
         """F V^-1 on the entry rows, in mpmath numbers."""
         rows, columns = self.entry_rows, list(range(len(self.classes)))
+        if mp.dps <= DOUBLE_DIGITS:
+            new, transfers = (evaluate_array(m, point) for m in (self.new, self.transfers))
+            try:
+                return from_array(
+                    new[rows] @ np.linalg.solve(transfers, np.eye(len(columns))[:, rows])
+                )
+            except np.linalg.LinAlgError:
+                raise Undefined("a matrix is singular") from None
         new = evaluate_matrix(self.new.extract(rows, columns), point)
         transfers, entries = (
             evaluate_matrix(self.transfers, point),
@@ -265,5 +284,8 @@ def next_generation_matrix(
     """K, or None if its entries are too hard."""
     if linear is None:
         return next_generation_matrix(derived, linearisation(derived))
+    if len(linear.classes) > _MOST_SUMMED and len(blocks(linear.transfers)) == len(linear.classes):
+        infection_ends(derived, linear)
+        return derived.attempt(lambda: through(linear.new, linear.transfers, linear.entry_rows))
     parts = generation_routes(derived, linear)
     return None if parts is None else summed(linear, parts)

@@ -16,6 +16,7 @@ import sympy as sp
 from symepi.algebra.matrices.linear import jacobian
 from symepi.codegen.compiled.bounds import Evaluator
 from symepi.codegen.compiled.kernels import Array
+from symepi.codegen.order import order_of
 from symepi.codegen.seeding import with_seed
 from symepi.codegen.start import amounts_of
 from symepi.derivation.derivation import Derivation
@@ -52,12 +53,15 @@ class Settings:
             if p in model.values and not self._varying.isdisjoint(formula.free_symbols):
                 self._varying.add(p)
                 self._tied[p] = formula
+        names = order_of(model).names
+        self._places = {p: names.index(p.name) for p in self._varying if p.name in names}
         self._conditions = [
             with_boundary(condition)
             for condition in (*model.assume, *model.implied)
             if self._varies(condition) and condition.free_symbols <= model.values.keys()
         ]
-        self._derived = None if model.initial else _resting(model, grid, self._varying)
+        is_solved = not model.initial and model.blocks is None
+        self._derived = _resting(model, grid, self._varying) if is_solved else None
         self.is_usable = bool(model.initial) or self._derived is not None
         state = disease_free(self._derived).state if self._derived else dict(model.initial)
         self._amounts = amounts_of(model, state, "the amount")
@@ -83,8 +87,8 @@ class Settings:
             size = abs(value(p).value)
             is_sure &= value(p).is_within(_CLOSE) & (size < 1e300) & ((size > 1e-300) | (size == 0))
             is_sure &= (value(p).value >= 0) | (p in model.signed)
-            if p in model.rate_parameters:
-                parameters[:, model.rate_parameters.index(p)] = value(p).value
+            if p in self._places:
+                parameters[:, self._places[p]] = value(p).value
         for condition in self._conditions:
             is_sure &= np.logical_and(value(condition).value, value(condition).error == 0)
         for i, expr in self._starts.items():

@@ -17,6 +17,7 @@ import numpy as np
 from symepi._support import Progress
 from symepi.codegen.compiled.kernels import Array
 from symepi.derivation.derivation import Derivation
+from symepi.derivation.groups.grouped import Grouped, derivation_of, is_from_blocks
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import Quantity, prose_text
 from symepi.errors import InputError, NotDerivable
@@ -107,13 +108,19 @@ class Quantities:
 
     def __init__(self, model: Model, names: Sequence[str], grid: Grid, **options: Any) -> None:
         self._model, self._names, self._options = model, names, options
-        swept = {find(name, model.values) for name in grid.axes} | model.tied.keys()
-        self._open = replace(
-            model, values={p: v for p, v in model.values.items() if p not in swept}
-        )
-        self._derived: Derivation | None = Derivation(self._open, **options)
         probes = self._probes(grid)
-        fresh = [Derivation(model.with_values(point), **options) for point in probes]
+        self._open = model.with_values(probes[-1])
+        self._derived: Derivation | None = derivation_of(self._open, **options)
+        if isinstance(self._derived, Grouped) and all(map(is_from_blocks, names)):
+            fresh: list[Derivation] = [
+                self._derived
+            ]  # it sees for itself where other values need another reading
+        else:
+            swept = {find(name, model.values) for name in grid.axes} | model.tied.keys()
+            held = {p: v for p, v in model.values.items() if p not in swept}
+            self._open = replace(model, reactions=tuple(model.reactions), values=held)
+            self._derived = Derivation(self._open, **options)
+            fresh = [Derivation(model.with_values(point), **options) for point in probes]
         self.notes = [f"Warning: {warning}" for warning in warnings(fresh[-1])]
         for name in names:
             quantity = next((derived for derived in fresh if name in derived), fresh[0])[name]
@@ -163,7 +170,7 @@ class Quantities:
         if not self._reused:
             return self._cells(Derivation(model, **self._options), model)
         if self._derived is None:
-            self._derived = Derivation(self._open, **self._options)
+            self._derived = derivation_of(self._open, **self._options)
         return self._cells(self._derived, model)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symepi.codegen.compiled.kernels import Array
+from symepi.codegen.compiled.kernels import Array, Kernels
 from symepi.errors import InputError
 from symepi.formats.build import indicator
 from symepi.model import TIME, Model, Reaction
@@ -50,6 +50,20 @@ class Solutions:
             found = over_arrays(tuple(exprs), tuple(known))(list(known.values()))
         return np.array([np.broadcast_to(table, paths.shape[:2]) for table in found])
 
+    def _rates(self, numbers: list[int], every: int = 1) -> Array:
+        """Of some reactions, as `values` has them."""
+        model, times = self._setup.model, self._setup.times[::every]
+        if model.blocks is None:
+            return np.nan_to_num(self.values([model.reactions[r].rate for r in numbers], every))
+        rates, n = Kernels(model).rates, len(model.classes)
+        found = np.empty((len(numbers), len(self._clipped), len(times)))
+        for point, path in enumerate(self._clipped[:, ::every]):
+            p = self._setup.parameters[:, point, 0].copy()
+            for k, (t, y) in enumerate(zip(times, path, strict=True)):
+                p[self._system.changing] = y[n:]
+                found[:, point, k] = rates(t, y[:n], p)[numbers]
+        return np.nan_to_num(found)
+
     def negative_classes(self) -> Any:
         """Whether each of (point, time, class) is clearly negative."""
         if self._classes.min() >= 0:
@@ -61,17 +75,18 @@ class Solutions:
         """By point, a reaction whose rate is clearly negative at a recorded time, and that time."""
         model, times = self._setup.model, self._setup.times
         signed = model.signed.union(self._system.variables[len(model.classes) :])
-        doubtful = [r for r in model.reactions if not _is_positive(r.rate, signed)]
+        reactions = model.sketch.reactions
+        doubtful = [k for k, r in enumerate(reactions) if not _is_positive(r.rate, signed)]
         if not doubtful:
             return {}
         every = len(times) // _CHECKED_TIMES + 1
-        rates = np.nan_to_num(self.values([r.rate for r in doubtful], every))
+        rates = self._rates(doubtful, every)
         noise = 1e-6 * np.abs(rates).max(axis=2, keepdims=True)
         noise += 1e-9 * np.abs(self._classes).max(axis=(1, 2))[:, None] / times[-1]
         is_backward, found = (rates < -noise).transpose(1, 2, 0), {}
         for point in np.flatnonzero(is_backward.any(axis=(1, 2))):
             k, r = np.argwhere(is_backward[point])[0]
-            found[int(point)] = doubtful[r], times[k * every]
+            found[int(point)] = reactions[doubtful[r]], times[k * every]
         return found
 
     def refuse_negative_classes(self) -> None:
@@ -79,9 +94,11 @@ class Solutions:
         model = self._setup.model
         for point, k, i in np.argwhere(self.negative_classes())[:1]:
             x = model.classes[i]
-            changing = [r for r in model.reactions if x in r.change]
-            speeds = np.nan_to_num(self.values([r.rate for r in changing])[:, point, k])
-            reaction = changing[int(np.argmin(speeds * [r.change[x] for r in changing]))]
+            changing = {n: r for n, r in enumerate(model.sketch.reactions) if x in r.change}
+            flows = self._rates(list(changing))[:, point, k] * [
+                r.change[x] for r in changing.values()
+            ]
+            reaction = list(changing.values())[int(np.argmin(flows))]
             raise InputError(
                 f"{x} is negative by t = {self._setup.times[k]:g}: {reaction} drains it "
                 f"when it is empty",

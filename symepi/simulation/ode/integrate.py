@@ -65,7 +65,7 @@ class Integration:
     ) -> None:
         model, size, n = system.model, system.size, len(system.model.classes)
         self._system, self._times = system, np.array(times, float)
-        self._parameters = np.zeros((len(parameters), len(model.rate_parameters) + 1))
+        self._parameters = np.zeros((len(parameters), system.parameter_count + 1))
         self._parameters[:, :-1] = parameters
         counts = {"stairs": system.stairs, "sides": system.watched, "events": model.events}
         width = max(size, len(system.targets), *map(len, counts.values()))

@@ -14,6 +14,7 @@ from symepi._support import Frozen
 from symepi.algebra.matrices.linear import jacobian
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.operations import Operation, lowered, source
+from symepi.codegen.order import order_of
 from symepi.codegen.program import powers_joined
 from symepi.errors import InputError
 from symepi.formats.build import indicator
@@ -63,12 +64,16 @@ class System:
     """
 
     def __init__(self, model: Model, has_chi: bool, is_lenient: bool) -> None:
+        #: With many groups the rates are loops, and the sketch serves for all else.
+        self._looped = None if model.blocks is None else model
+        order, model = order_of(model), model.sketch
+        self._places, self.parameter_count = order.place, len(order.names)
         _refuse_equalities(model)
         self.model, self.has_chi, self._is_lenient = model, has_chi, is_lenient
         assigned = {target for event in model.events for target in event.assignments}
         #: The places in `model.rate_parameters` of those that events change.
-        self.changing = [k for k, p in enumerate(model.rate_parameters) if p in assigned]
-        self.variables = (*model.classes, *(model.rate_parameters[k] for k in self.changing))
+        self.changing = [k for p, k in order.place.items() if p in assigned]
+        self.variables = (*model.classes, *(p for p in order.place if p in assigned))
         self._place = {x: i for i, x in enumerate(self.variables)}
         self._clipped = {x: sp.Symbol(f"#clipped{i}") for i, x in enumerate(model.classes)}
         n = len(model.classes)
@@ -81,10 +86,9 @@ class System:
         self.targets = np.array(
             [(k, self._place[x]) for k, e in enumerate(model.events) for x in e.assignments], int
         ).reshape(-1, 2)
-        self._rates = [self._defined(r, r.rate, "isnan") for r in model.reactions]
-        self._changes = [
-            [(self._place[x], c) for x, c in r.change.items()] for r in model.reactions
-        ]
+        written = () if self._looped else model.reactions
+        self._rates = [self._defined(r, r.rate, "isnan") for r in written]
+        self._changes = [[(self._place[x], c) for x, c in r.change.items()] for r in written]
         changes = ((i, r, c) for r, change in enumerate(self._changes) for i, c in change)
         still = dict.fromkeys(range(len(self.variables)), ())
         self.kernel, operations = self._compiled(
@@ -94,12 +98,23 @@ class System:
             _listed([indicator(trigger) for trigger in triggers]),
             _listed([value for event in model.events for value in event.assignments.values()]),
         )
+        if self._looped:
+            from symepi.simulation.ode.groups import drift_kernel  # numba is slow to import
+
+            clipped = any(rate.find(_is_partial) for rate in rates)
+            self._drift = drift_kernel(self._looped, self.changing, self.kernel, clipped=clipped)
+            self.kernel, operations = self._drift.address, self.parameter_count + 10 * len(rates)
         #: About how many operations the right-hand side takes.
         self.operations = operations + has_chi * (3 * operations + 8 * n * n)
 
     @functools.cached_property
     def slopes(self) -> int:
         """The address of the second kernel, which only `lna` and stiff equations need."""
+        if self._looped:
+            from symepi.simulation.ode.groups import slopes_kernel
+
+            self._slopes = slopes_kernel(self._looped, self.changing)
+            return self._slopes.address
         model, n = self.model, len(self.model.classes)
         found = jacobian([r.rate for r in model.reactions], model.classes).todok()
         terms = [
@@ -138,7 +153,7 @@ class System:
 
     def _compiled(self, *programs: _Program) -> tuple[int, int]:
         """A kernel that runs the program that its word numbers; and the first one's operations."""
-        names = {p: f"c[{k}]" for k, p in enumerate((*self.model.rate_parameters, TIME))}
+        names = {p: f"c[{k}]" for p, k in (*self._places.items(), (TIME, self.parameter_count))}
         names |= {x: f"x[{i}]" for x, i in self._place.items()}
         names |= {above: f"f.maximum({names[x]}, 0)" for x, above in self._clipped.items()}
         functions = [lowered(f"program{k}", p.terms) for k, p in enumerate(programs)]
@@ -177,5 +192,7 @@ _systems = functools.lru_cache(maxsize=32)(System)
 def system_of(model: Model, *, has_chi: bool = False, is_lenient: bool = False) -> System:
     """Shared by models that differ only in their numbers."""
     events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in model.events)
-    bare = Model("", model.classes, model.reactions, events=events, outputs=model.outputs)
+    is_looped = model.blocks is not None and not (has_chi or is_lenient)
+    reactions = model.reactions if is_looped else tuple(model.reactions)
+    bare = Model("", model.classes, reactions, events=events, outputs=model.outputs)
     return _systems(bare, has_chi, is_lenient)

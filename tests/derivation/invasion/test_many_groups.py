@@ -154,3 +154,13 @@ def test_a_full_derivation_says_what_it_leaves_out(write, cli):
     assert "more than 40 groups" in record["not_derived"]["endemic"]
     assert "mix_2(v*I/N)" in record["model"]["reactions"][46]
     assert "more than 40 groups" in " ".join(cli("derive", path).out.split())
+
+
+def test_a_sweep_over_a_rate_a_contact_and_a_size(write):
+    contacts, values = arrays(14)
+    over = {"beta": [0, 0.1], "C_1_2": [0, 5], "N_3": [10, 9000]}
+    found = symepi.sweep(write(text(SEIR, contacts, values)), over, "R0.next_generation", threads=1)
+    for index in np.ndindex(2, 2, 2):
+        point = (axis[k] for axis, k in zip(over.values(), index, strict=True))
+        values["beta"], contacts[0, 1], values["N"][2] = point
+        assert found["R0.next_generation"][index] == pytest.approx(by_numpy(contacts, **values)[0])

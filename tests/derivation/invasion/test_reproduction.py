@@ -216,3 +216,21 @@ def test_results_do_not_depend_on_the_hash_seed():
         for seed in "12"
     }
     assert len(outputs) == 1
+
+
+def test_a_long_chain_with_shortcuts_is_nested():
+    n = 50
+    lines = [f"I{k} -> I{k + 1} : a{k}; I{k} -> : d" for k in range(n)] + [f"I{n} -> : d"]
+    lines += [f"I{k} -> I{k + 3} : d" for k in range(0, 40, 7)]
+    force = " + ".join(f"I{k}" for k in range(n + 1))
+    lines += [f"S -> I0 @ b*S*({force})"]
+    rates = np.linspace(1, 3, n).round(2)
+    values = {f"a{k}": a for k, a in enumerate(rates)} | {"b": 0.3, "d": 0.05}
+    transfers = np.diag([*rates, 0]) + 0.05 * np.eye(n + 1) - np.diag(rates, -1)
+    for k in range(0, 40, 7):
+        transfers[[k, k + 3], k] += 0.05, -0.05
+    new = np.zeros_like(transfers)
+    new[0] = 0.3
+    found = symepi.derive("; ".join(lines), values=values)["R0.next_generation"]
+    assert found.expr is not None
+    assert found.value == pytest.approx(max(np.linalg.eigvals(new @ np.linalg.inv(transfers)).real))
