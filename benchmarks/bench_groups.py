@@ -17,7 +17,8 @@ TITLE = "Many groups"
 METHOD = """
 SEIR with births and deaths, in groups of their own sizes, with a full contact matrix in a CSV file.
 A figure is the processor time and the peak memory of a whole process, the quicker of two runs, so
-with compiled code from the cache. The peer is a script written for this one model: numpy's
+with compiled code from the cache. `ode` writes the sums of 16 groups out, and has loops beyond 40.
+ The peer is a script written for this one model: numpy's
 eigenvalues of the next-generation matrix, and scipy's `solve_ivp` at a relative tolerance of 1e-10.
 It infers and tests nothing, and its numbers agree with symepi's. The exported functions are counted
 without the tables and the values above them.

@@ -44,6 +44,7 @@ def _add_row(out, rows, weights, inner, slope):
             out[rows[k], j] += weights[k]*slope*inner[j]
 """
 _RATES = ["w = np.empty(len(FIRST) - 1)", "rates_into(t, x, p, w)", "for r in range(len(w)):"]
+_ALONG_RUNS = "for k in range(len(RUNS)):", "    for j in range(RUNS[k, 3]):"
 _EACH = "for k in range(FIRST[r], FIRST[r + 1]):"
 #: The bodies that are the same for every model.
 _FROM_RATES = {
@@ -149,19 +150,33 @@ class Loops:
             yield from self._filling(self._formulas if each.is_mixed else [], added)
         yield "return s, q"
 
+    def following(self) -> Iterator[str]:
+        """From `s` and `q` of a state nearby, those of `x` and its rates `w`, with `_move`."""
+        for k, (each, loops) in enumerate(zip(self._blocks.sums, self._terms, strict=True)):
+            first = self._place[each.symbols[0]][1]
+            yield from self._filling(loops, f"fresh[{k}, r] = {{}}")
+            moved = f"_move(met, fresh[{k}], q[{k}], s[{first}:])"
+            yield moved if each.is_mixed else f"s[{first}] = fresh[{k}].sum()"
+        yield from self._filling(self._rates, "w[r] = {}")
+
+    def _met(self) -> Iterator[str]:
+        """Row h is column h of the contacts."""
+        n = self._groups
+        yield from (f"met = np.zeros(({n}, {n}))", *_ALONG_RUNS)
+        yield "        met[RUNS[k, 1] + j, RUNS[k, 0]] = p[RUNS[k, 2] + j]"
+        yield from (*self._filling(self._formulas, f"met[r%{n}, r//{n}] = {{}}"), "return met")
+
     def _derivatives(self, by: str) -> Iterator[str]:
-        """`ds` has those of the sums. Row h of `met` is column h of the contacts."""
-        n, runs = self._groups, ["for k in range(len(RUNS)):", "    for j in range(RUNS[k, 3]):"]
+        """`ds` has those of the sums."""
+        n = self._groups
         yield "s, q = _sums(t, x, p)"
-        yield f"ds, met, one = np.zeros((len(s), len({by}))), np.zeros(({n}, {n})), np.ones(1)"
-        yield from (*runs, "        met[RUNS[k, 1] + j, RUNS[k, 0]] = p[RUNS[k, 2] + j]")
-        yield from self._filling(self._formulas, f"met[r%{n}, r//{n}] = {{}}")
+        yield f"ds, met, one = np.zeros((len(s), len({by}))), _met(t, x, p), np.ones(1)"
         for k, (each, loops) in enumerate(zip(self._blocks.sums, self._terms, strict=True)):
             first = self._place[each.symbols[0]][1]
             yield f"rows = np.arange({first}, {first + len(each.symbols)})"
             yield from self._sloping(loops, by, f"ds, rows, {'met[r]' if each.is_mixed else 'one'}")
             if each.is_mixed and by == "p":
-                yield from runs
+                yield from _ALONG_RUNS
                 yield f"        ds[rows[RUNS[k, 0]], RUNS[k, 2] + j] += q[{k}, RUNS[k, 1] + j]"
                 yield from self._sloping(
                     self._formulas, by, f"ds, rows[r//{n}:][:1], q[{k}, r%{n}:]"
@@ -174,6 +189,7 @@ class Loops:
             numbers, shape = folded(repr(table.ravel().tolist()), 92), table.shape
             yield f"{name} = np.array({numbers}, np.{table.dtype}).reshape({shape})"
         yield from ("", _HELPERS, "", "@compiled", "def _sums(t, x, p):", *indented(self._sums()))
+        yield from ("", "", "@compiled", "def _met(t, x, p):", *indented(self._met()))
         bodies: dict[str, Iterable[str]] = {
             "rates": ["s, q = _sums(t, x, p)", *self._filling(self._rates, "out[r] = {}")],
             "outputs": self._filling(self._outputs, "out[r] = {}"),

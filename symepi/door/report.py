@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from symepi._support import Progress, no_progress
-from symepi.derivation.derivation import DEFAULT_BUDGET
+from symepi.derivation.derivation import DEFAULT_BUDGET, Derivation
 from symepi.door.derive import derive
 from symepi.errors import InputError, suggest
 from symepi.files.inputs import recording
@@ -20,7 +20,7 @@ from symepi.model import Model
 from symepi.reporting.audit import audit
 from symepi.reporting.render.folder import SECTIONS, Folder
 from symepi.reporting.render.publish import Report
-from symepi.reporting.report import model_report
+from symepi.reporting.report import model_report, short_report
 from symepi.verification.claims.check import has_claims, read_ledger, read_ledgers, require_claims
 from symepi.verification.trial import Trial
 
@@ -80,6 +80,10 @@ def report(
             else None
         )
     folder = Folder(directory, (*derived.model.files, *inputs), force)
+    if (blocks := derived.model.blocks) is not None and lattice is None:
+        if not blocks.is_few:
+            return short_report(derived, own, folder, progress)
+        derived = Derivation(derived.model, budget)
     return model_report(Trial(derived, seed, effort, progress), own, folder, chosen)
 
 

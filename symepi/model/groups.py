@@ -105,7 +105,7 @@ def require_few(contacts: int) -> None:
         raise InputError(
             f"this needs the sums over groups written out, and {contacts:,} contacts are over the "
             f"limit of {MOST_WRITTEN:,} for that",
-            "Use fewer groups. R0, the growth rate and the drift need no such thing.",
+            "Use fewer groups. R0, the growth rate, kernels, ode and ssa need no such thing.",
         )
 
 

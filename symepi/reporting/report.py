@@ -6,10 +6,13 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
+from symepi._support import Progress
 from symepi.derivation.derivation import Derivation
 from symepi.derivation.overview import warnings
 from symepi.derivation.quantity import LEFT_OUT, listed, prose_text, some
+from symepi.model.groups import FEW_GROUPS
 from symepi.reporting.audit import audit_section
+from symepi.reporting.listing import derivation_document
 from symepi.reporting.paper.compose import compose
 from symepi.reporting.paper.paper import Paper
 from symepi.reporting.render.folder import Folder
@@ -45,6 +48,22 @@ def model_report(
     notes += [claims.summary()] if audited else []
     passed = (checked is None or checked.passed) and (not audited or claims.passed)
     return replace(written, passed=passed, notes=(*notes, *written.notes))
+
+
+def short_report(
+    derived: Derivation, ledger: Ledger | None, folder: Folder, progress: Progress
+) -> Report:
+    """Of a model of many groups: what `derive` prints, and the audit of its own claims."""
+    audited, claims = audit_section(derived, ledger, progress)
+    document = derivation_document(derived, derived.sections(progress=progress), whole=True)
+    written = publish(replace(document, blocks=(*document.blocks, *audited)), folder, progress)
+    notes = [f"Warning: {warning}" for warning in warnings(derived)]
+    notes.append(
+        f"With more than {FEW_GROUPS} groups, the report has only the reading of the model, R0 and "
+        "the growth rate: no other section, no figure and no cross-check."
+    )
+    notes += [claims.summary()] if audited else []
+    return replace(written, passed=not audited or claims.passed, notes=(*notes, *written.notes))
 
 
 def _missing(derived: Derivation) -> list[str]:

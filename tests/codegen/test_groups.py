@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from many_groups import SEIR, arrays, text
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import symepi
 from symepi.codegen import program
@@ -40,9 +41,9 @@ def test_every_exported_function(write, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sigma", [0.3, 1e6], ids=["plain", "stiff"])
-def test_the_drift_equations_with_an_event(write, sigma):
-    contacts, values = arrays(14, "dense")
+def test_stiff_drift_equations_with_an_event(write, monkeypatch):
+    monkeypatch.setattr("symepi.model.groups.FEW_GROUPS", 0)
+    sigma, (contacts, values) = 1e6, arrays(14)
     u, v, gamma, N = (values[name] for name in ("u", "v", "gamma", "N"))
     rest = 'initial = {S = "N", I_1 = 5}\nevent = [{when = "t >= 5", set = {beta = 0.1}}]'
     model = symepi.load(write(text(SEIR, contacts, values | {"sigma": sigma}, rest=rest)))
@@ -60,3 +61,17 @@ def test_the_drift_equations_with_an_event(write, sigma):
     found = symepi.simulate(model, method="ode", until=10)
     assert found.mean[-1, :42] == pytest.approx(state, rel=1e-5)
     assert "whole" not in vars(model.blocks)
+
+
+@pytest.mark.slow
+def test_exact_runs_of_a_linear_process_have_its_mean_and_can_end(write):
+    contacts, values = arrays(41, "sparse")
+    given = {name: values[name] for name in ("v", "gamma")}
+    path = write(text("-> I @ mix(v*I)/3; I -> : gamma", contacts, given, rest="initial.I = 2"))
+    runs = symepi.simulate(path, method="ssa", until=3, points=2, runs=400, seed=1).paths[:, -1]
+    slopes = contacts * given["v"] / 3 - np.diag(given["gamma"])
+    expected = expm(3 * slopes) @ np.full(41, 2)
+    assert (abs(runs.mean(axis=0) - expected) < 4 * runs.std(axis=0) / 20).all()
+    quick = {f"gamma_{g}": 2 for g in range(1, 42)}
+    ended = symepi.simulate(path, method="ssa", until=1e30, points=2, values=quick, seed=1)
+    assert not ended.paths[0, -1].any()

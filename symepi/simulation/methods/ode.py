@@ -53,7 +53,7 @@ class Solutions:
     def _rates(self, numbers: list[int], every: int = 1) -> Array:
         """Of some reactions, as `values` has them."""
         model, times = self._setup.model, self._setup.times[::every]
-        if model.blocks is None:
+        if model.blocks is None or model.blocks.is_few:
             return np.nan_to_num(self.values([model.reactions[r].rate for r in numbers], every))
         rates, n = Kernels(model).rates, len(model.classes)
         found = np.empty((len(numbers), len(self._clipped), len(times)))

@@ -69,6 +69,10 @@ class Simulator:
 
 def prepare(setup: Setup) -> Batch:
     model = setup.model
+    if model.blocks is not None and not model.blocks.is_few and not model.changes_in_time:
+        from symepi.simulation.exact.groups import Groups
+
+        return Groups(setup)
     for event in model.events:
         for x, amount in event.assignments.items():
             if x in model.classes and not (amount * setup.size).is_Integer:

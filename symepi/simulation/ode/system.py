@@ -192,7 +192,7 @@ _systems = functools.lru_cache(maxsize=32)(System)
 def system_of(model: Model, *, has_chi: bool = False, is_lenient: bool = False) -> System:
     """Shared by models that differ only in their numbers."""
     events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in model.events)
-    is_looped = model.blocks is not None and not (has_chi or is_lenient)
+    is_looped = model.blocks is not None and not (model.blocks.is_few or has_chi or is_lenient)
     reactions = model.reactions if is_looped else tuple(model.reactions)
     bare = Model("", model.classes, reactions, events=events, outputs=model.outputs)
     return _systems(bare, has_chi, is_lenient)
