@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,6 +72,10 @@ class Grouped(Derivation):
             return self.remember(("by blocks", name), lambda: self.at_values(name, self.model))
         return super()._member(family, arguments)
 
+    def _members(self, family: Family, most: int | None = None) -> list[tuple[Any, ...]]:
+        """A listing may go by the symbols of a general result, such as those of R0."""
+        return self.remember(("members", family, most), partial(super()._members, family, most))
+
     def at_values(self, name: str, model: Model) -> Quantity:
         family, arguments = self._resolve(name)
         if family.pattern not in _FROM_BLOCKS:
@@ -123,7 +127,8 @@ class _Numbers:
 
     @cached_property
     def _reading(self) -> Reading:
-        return reading_at_values(self._general)
+        assert self._model.blocks is not None
+        return reading_at_values(self._general, self._model.blocks)
 
     def serves(self, model: Model) -> bool:
         """Whether the values that differ play no part without disease, and none of them is 0."""

@@ -13,7 +13,7 @@ from symepi.derivation.reading.disease_free import disease_free
 from symepi.derivation.reading.infection import Infection, infection
 from symepi.errors import NotDerivable
 from symepi.model import Model
-from symepi.model.groups import CONTACT, FEW_GROUPS
+from symepi.model.groups import FEW_GROUPS, Blocks
 from symepi.model.reaction import is_divisor, vanishes
 from symepi.model.special import Ties, specialised
 
@@ -64,10 +64,16 @@ class Reading:
     notes: tuple[Prose, ...] = ()
 
 
-def reading_at_values(general: Reader) -> Reading:
-    """With the values that change the structure put in, such as a rate of 0."""
+def reading_at_values(general: Reader, blocks: Blocks) -> Reading:
+    """With the values that change the structure put in, such as a rate of 0.
+
+    Not those in sketched rates alone: they would cut links that stand for many others.
+    """
     sketch = general.model
-    rules = Ties(sketch).met_by({p: v for p, v in sketch.values.items() if p != CONTACT})
+    forms = zip(sketch.reactions, blocks.sketch, blocks.compact, strict=True)
+    exact = (own.rate for own, drawn, compact in forms if own is not drawn or own is compact)
+    used = set().union(*(rate.free_symbols for rate in exact))
+    rules = Ties(sketch).met_by({p: v for p, v in sketch.values.items() if p in used})
     if not rules or (special := specialised(sketch, rules)) is None:
         return Reading(general, infection(general))
     ties = tuple(sp.Eq(p, value, evaluate=False) for p, value in rules.items())

@@ -176,7 +176,7 @@ def _state(
     equations = {x: put(drift[x], fixed) for x in unknowns}
     at_values = derived.is_numerical and is_long_and_linear(derived, equations)
     if at_values:
-        drift = {x: put(change, model.values) for x, change in drift.items()}
+        drift = drift | {x: put(drift[x], model.values) for x in occupied}
     totals, inferences = _totals(derived, found, drift, scale_free)
     for x in (x for x, equation in equations.items() if is_undefined(equation)):
         raise NotDerivable(f"the rate of change of {x} is undefined in the absence of disease")

@@ -164,3 +164,12 @@ def test_a_sweep_over_a_rate_a_contact_and_a_size(write):
         point = (axis[k] for axis, k in zip(over.values(), index, strict=True))
         values["beta"], contacts[0, 1], values["N"][2] = point
         assert found["R0.next_generation"][index] == pytest.approx(by_numpy(contacts, **values)[0])
+
+
+@pytest.mark.parametrize("name", ["u", "v", "mu"])
+def test_values_of_zero(write, name):
+    contacts, values = arrays(14)
+    values[name] = 0 if name == "mu" else values[name] * (np.arange(14) > 2)
+    derived = symepi.derive(write(text(SEIR, contacts, values)))
+    found = derived["R0.next_generation"].value, derived["growth_rate"].value
+    assert found == pytest.approx(by_numpy(contacts, **values))
