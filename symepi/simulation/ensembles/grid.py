@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,8 +30,32 @@ def _number(value: Any, name: str, model: Model) -> sp.Expr:
     return exact(read_amount(value, name, place, model), name, place)
 
 
-def _range(text: str, name: str, model: Model) -> list[sp.Expr]:
+@dataclass(frozen=True)
+class _Even(Sequence[sp.Expr]):
     """Even steps are exact, so that a threshold which lies on the grid is met exactly."""
+
+    low: sp.Expr
+    stride: sp.Expr
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, k: Any) -> sp.Expr:
+        return self.low + self.stride * range(self.length)[k]
+
+
+def _floats(axis: Sequence[sp.Expr]) -> Any:
+    """Each rounded once. sympy's `float` takes as long as solving a small model does."""
+    if isinstance(axis, _Even) and axis.low.is_Rational and axis.stride.is_Rational:
+        below = math.lcm(axis.low.q, axis.stride.q)
+        first, gain = int(axis.low * below), int(axis.stride * below)
+        if abs(first) + abs(gain) * len(axis) + below < 2**53:
+            return (first + gain * np.arange(len(axis))) / below
+    return np.array([x.p / x.q if x.is_Rational and abs(x.p) < 1e300 else float(x) for x in axis])
+
+
+def _range(text: str, name: str, model: Model) -> Sequence[sp.Expr]:
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise InputError(f'"{text[:60]}" is no range of {name}', _FORMS)
@@ -40,19 +64,16 @@ def _range(text: str, name: str, model: Model) -> list[sp.Expr]:
         fix = f"The third number is a count, from 2 up to {MOST_POINTS:,}, and not a step."
         raise InputError(f"the range of {name} has {parts[2]} values", fix)
     if not parts[3:]:
-        stride = (high - low) / (count - 1)
-        if not (low.is_Rational and stride.is_Rational):
-            return [low + stride * k for k in range(count)]
-        first, gain, below = low.p * stride.q, stride.p * low.q, low.q * stride.q
-        shared = ((top, math.gcd(top, below)) for top in (first + gain * k for k in range(count)))
-        return [sp.Rational.from_coprime_ints(top // g, below // g) for top, g in shared]
+        return _Even(low, (high - low) / (count - 1), int(count))
     if not (1e-300 < low < 1e300 and 1e-300 < high < 1e300):
         raise InputError(f"the logarithmic range of {name} is not positive", _FORMS)
     spaced = np.geomspace(float(low), float(high), int(count))
     return [sp.Rational(f"{value:.14g}") for value in spaced]
 
 
-def _axis(values: Any, name: str, model: Model) -> list[sp.Expr]:
+def _axis(values: Any, name: str, model: Model) -> Sequence[sp.Expr]:
+    if isinstance(values, _Even):
+        return values
     if isinstance(values, str):
         if ":" in values:
             return _range(values, name, model)
@@ -68,7 +89,7 @@ def _axis(values: Any, name: str, model: Model) -> list[sp.Expr]:
 class Grid:
     """Every combination of the values, with the last parameter changing fastest."""
 
-    axes: dict[str, list[sp.Expr]]
+    axes: dict[str, Sequence[sp.Expr]]
 
     @classmethod
     def of(cls, model: Model, over: Mapping[str, Any]) -> Grid:
@@ -91,7 +112,7 @@ class Grid:
 
     @functools.cached_property
     def floats(self) -> dict[str, Any]:
-        return {name: np.array(list(map(_float, axis))) for name, axis in self.axes.items()}
+        return {name: _floats(axis) for name, axis in self.axes.items()}
 
     def __getitem__(self, number: int) -> Point:
         places = zip(self.axes.items(), np.unravel_index(number, self.shape), strict=True)
@@ -103,11 +124,6 @@ class Grid:
     def __iter__(self) -> Iterator[Point]:
         for values in itertools.product(*self.axes.values()):
             yield dict(zip(self.axes, values, strict=True))
-
-
-def _float(value: sp.Expr) -> float:
-    """Python's own division is twenty times as quick, but overflows with an error."""
-    return value.p / value.q if value.is_Rational and value.p.bit_length() < 1000 else float(value)
 
 
 def describe(point: Point) -> str:

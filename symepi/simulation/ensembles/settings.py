@@ -109,7 +109,7 @@ def _resting(model: Model, grid: Grid, varying: Set[sp.Symbol]) -> Derivation | 
     Values steer the choice among several states, and which parameter is taken for the population.
     """
     ends = (
-        {name: axis[pick(grid.floats[name])] for name, axis in grid.axes.items()}
+        {name: axis[int(pick(grid.floats[name]))] for name, axis in grid.axes.items()}
         for pick in (np.argmin, np.argmax)
     )
     try:

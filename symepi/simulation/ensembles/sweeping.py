@@ -41,7 +41,7 @@ Cell = float | str
 _WORTH_SHARING = 4.0
 _TRIAL_SECONDS, _CHUNK_SECONDS = 0.5, 0.3
 #: The most points in a batch of the drift equations, and the most numbers in its arrays.
-_BATCH, _NUMBERS = 256, 2**20
+_BATCH, _NUMBERS = 512, 2**20
 
 
 @contextmanager
@@ -203,21 +203,16 @@ def _solve(model: Model, request: Request, point: Point) -> Outcome:
     return Outcome.of(replace(result, notes=(*setup.notes, *result.notes)))
 
 
-def _solve_rows(
-    model: Model, request: Request, setup: Setup, points: list[Point], rows: Rows
-) -> Outcome:
-    """In one batch, and then singly at the points where anything is in doubt."""
+def _solve_rows(setup: Setup, rows: Rows) -> tuple[Outcome, list[int]]:
+    """And the rows at which anything is in doubt, which must be solved singly."""
     from symepi.simulation.methods.ode import solve_many
 
-    names, sure = list(column_names(model)), np.flatnonzero(rows.is_sure)
-    tables = np.empty((len(points), len(setup.times), len(names)))
+    names, sure = list(column_names(setup.model)), np.flatnonzero(rows.is_sure)
+    tables = np.empty((len(rows.starts), len(setup.times), len(names)))
     odd: list[int] = []
     if len(sure):
         tables[sure], odd = solve_many(setup, rows.starts[sure], rows.parameters[sure])
-    for k in sorted([*sure[odd], *np.flatnonzero(~rows.is_sure)]):
-        alone = _solve(model, request, points[k])
-        tables[k], rows.notes[k] = alone.tables[0], alone.notes[0]
-    return Outcome(names, tables, rows.notes)
+    return Outcome(names, tables, rows.notes), sorted([*sure[odd], *np.flatnonzero(~rows.is_sure)])
 
 
 def _solutions(model: Model, request: Request, grid: Grid, sharing: Sharing) -> Iterator[Outcome]:
@@ -229,18 +224,17 @@ def _solutions(model: Model, request: Request, grid: Grid, sharing: Sharing) -> 
     if request.method != "ode" or not settings.is_usable:
         yield from sharing.map(functools.partial(_solve, model, request), grid)
         return
-    solve, points, done = functools.partial(_solve_rows, model, request, setup), iter(grid), 0
     most = min(_BATCH, _NUMBERS // (len(setup.times) * len(setup.start) + len(setup.parameters)))
     with open_workers(sharing.threads, sharing.client) as workers:
         size = max(1, min(most, len(grid) // (8 * workers.count)))
-        batches = iter(lambda: list(itertools.islice(points, size)), [])
-        tasks = (
-            functools.partial(solve, batch, settings.rows(k * size, len(batch)))
-            for k, batch in enumerate(batches)
-        )
-        for outcome in in_order(workers, tasks):
-            done += len(outcome.tables)
-            sharing.progress("Sweeping", done, len(grid))
+        firsts = range(0, len(grid), size)
+        batches = (settings.rows(first, min(size, len(grid) - first)) for first in firsts)
+        tasks = (functools.partial(_solve_rows, setup, rows) for rows in batches)
+        for first, (outcome, doubtful) in zip(firsts, in_order(workers, tasks), strict=True):
+            for k in doubtful:
+                alone = _solve(model, request, grid[first + k])
+                outcome.tables[k], outcome.notes[k] = alone.tables[0], alone.notes[0]
+            sharing.progress("Sweeping", first + len(outcome.tables), len(grid))
             yield outcome
 
 
