@@ -116,7 +116,7 @@ class Grid:
 
     def __getitem__(self, number: int) -> Point:
         places = zip(self.axes.items(), np.unravel_index(number, self.shape), strict=True)
-        return {name: axis[k] for (name, axis), k in places}
+        return {name: axis[int(k)] for (name, axis), k in places}
 
     def __len__(self) -> int:
         return math.prod(self.shape)

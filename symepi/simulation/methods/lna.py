@@ -50,8 +50,7 @@ class _Moments:
             mapping = self._reset(firing, point, timed=jump.crossed is None) @ mapping
         if jump.crossed is not None:
             old, new = (np.append(at.slope, 1) for at in (jump.before, jump.after))
-            threshold = self.system.watched[jump.crossed]
-            (normal,) = self._slopes([threshold.lhs - threshold.rhs], jump.before)
+            (normal,) = self._slopes([self.system.watched[jump.crossed]], jump.before)
             if normal @ old:
                 mapping = mapping + np.outer(new - mapping @ old, normal) / (normal @ old)
         mapping = mapping[: self.n, : self.n]

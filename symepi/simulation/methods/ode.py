@@ -13,7 +13,7 @@ from symepi.codegen.compiled.kernels import Array, Kernels
 from symepi.errors import InputError
 from symepi.formats.build import indicator
 from symepi.model import TIME, Model, Reaction
-from symepi.model.stairs import thresholds
+from symepi.model.stairs import borders, thresholds
 from symepi.simulation.ode.integrate import Integration, Stalled
 from symepi.simulation.ode.system import System, system_of
 from symepi.simulation.outputs import column_names, over_arrays, with_outputs
@@ -130,8 +130,8 @@ def solve_many(setup: Setup, starts: Array, parameters: Array) -> tuple[Array, l
     return found.tables(), sorted({*errors, *negative, *found.backward_rates()})
 
 
-def _follow(setup: Setup, model: Model, troughs: bool) -> Result:
-    system, start, parameters = system_of(model), setup.start[None], setup.parameters[None]
+def _follow(setup: Setup, system: System, troughs: bool) -> Result:
+    start, parameters = setup.start[None], setup.parameters[None]
     integration = Integration(system, setup.times, parameters, troughs=troughs)
     paths, errors = integration.run(start, absolute_tolerances(start))
     if errors:
@@ -142,28 +142,36 @@ def _follow(setup: Setup, model: Model, troughs: bool) -> Result:
         f"The rate of {reaction} is negative at t = {t:g}: it runs backwards."
         for reaction, t in found.backward_rates().values()
     )
-    return Result("ode", setup.times, column_names(model), found.tables()[0], notes=notes)
+    return Result("ode", setup.times, column_names(setup.model), found.tables()[0], notes=notes)
 
 
 def solve(setup: Setup, *, troughs: bool = True) -> Result:
     """Without `troughs`, a wave that follows a deep one may come at the wrong time."""
     model = setup.model
     try:
-        return _follow(setup, model, troughs)
+        return _follow(setup, system_of(model), troughs)
     except Stalled:
-        if not thresholds(model, (reaction.rate for reaction in model.reactions)):
+        if not borders(model, [reaction.rate for reaction in model.sketch.reactions]):
             raise
-    reactions = (replace(r, rate=_ramped(r.rate, model)) for r in model.reactions)
+    least = float(1e16 * absolute_tolerances(setup.start[None])[0])
+    typical = dict(zip(model.classes, map(sp.Float, np.maximum(setup.start, least)), strict=True))
+    reactions = tuple(replace(r, rate=_ramped(r.rate, model, typical)) for r in model.reactions)
+    result = _follow(
+        setup, system_of(replace(model, reactions=reactions), is_smoothed=True), troughs
+    )
     note = (
         "The solution slides along a threshold in a rate. The step there is replaced by a ramp of "
         f"relative width {float(_RAMP):g}, which gives the limit of fast switching."
     )
-    result = _follow(setup, replace(model, reactions=tuple(reactions)), troughs)
-    return replace(result, notes=(note, *result.notes))
+    is_ramped = reactions != tuple(model.reactions)
+    return replace(result, notes=(note, *result.notes)) if is_ramped else result
 
 
-def _ramped(rate: sp.Expr, model: Model) -> sp.Expr:
-    """The rate with a steep ramp for each step at a threshold in the classes."""
+def _ramped(rate: sp.Expr, model: Model, typical: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The rate with a steep ramp for each step at a threshold in the classes.
+
+    A threshold at 0 has no size of its own, and takes that of the `typical` amounts.
+    """
 
     def share(condition: sp.Basic) -> sp.Expr:
         if isinstance(condition, sp.And):
@@ -173,7 +181,8 @@ def _ramped(rate: sp.Expr, model: Model) -> sp.Expr:
         if not hasattr(condition, "gts") or not thresholds(model, [condition]):
             return indicator(condition)
         gap = condition.gts - condition.lts
-        scale = sp.Add(*(sp.Abs(term, evaluate=False) for term in sp.Add.make_args(gap)))
+        terms = gap.args if gap.is_Add else [gap.xreplace(typical)]
+        scale = sp.Add(*(sp.Abs(term, evaluate=False) for term in terms))
         return (1 + sp.tanh(gap / (_RAMP * scale + _TINY), evaluate=False)) / 2
 
     def blended(*cases: tuple[sp.Expr, sp.Basic]) -> sp.Expr:

@@ -2,7 +2,7 @@
 
 A solution starts with explicit steps. Where stability keeps them short it tries implicit ones, and
 keeps to those while they are cheaper. It stops at every corner in time and at every watched
-threshold, and carries out the events there.
+border, and carries out the events there.
 """
 
 from __future__ import annotations
@@ -22,10 +22,12 @@ NEW, _AGAIN, _JUMPING, _JUMPED, _STEPPING = range(5)
 #: The work between two returns to Python, in operations: some hundredths of a second.
 _SLICE = 1e8
 MOST_RESTARTS = 100_000
+#: So many restarts within this share of the whole time are chatter.
+_CHATTER, _CHATTER_TIME = 500, 1e-6
 #: After each `_PACE_STEPS`, the pace must promise an end within a hundred times the most.
 _MOST_STEPS, _PACE_STEPS = 2_000_000, 20_000
-#: A step of this share of t is taken whatever its error, a few times in a row. That passes a jump
-#: in a rate, and not a pole.
+#: A step of this share of the elapsed time is taken whatever its error, a few times in a row and
+#: not up to a corner. That passes a jump in a rate, and not a pole.
 _SHORTEST, _MOST_FORCED = 1e-13, 3
 #: The explicit steps at the edge of stability before implicit ones are tried, in implicit steps.
 _PATIENCE = 30
@@ -40,18 +42,20 @@ def _begin(s: Any, work: Array, start: Array, holding: Array) -> None:
     for k in range(s.events):
         work[m.HOLDING, k] = holding[k]
     troughs.mark_anew(s, work)
-    s.is_deep, s.phase, s.crossed, s.patience = s.phase == _AGAIN, _JUMPING, -1, _PATIENCE
+    s.is_deep = s.starts_deep or s.phase == _AGAIN
+    s.phase, s.crossed, s.patience = _JUMPING, -1, _PATIENCE
     s.filled = s.steps = s.restarts = s.rounds = s.forced = s.evidence = 0
     s.is_stiff = s.was_refused = s.unmeasured = 0
-    s.t = s.before = s.milestone = s.start
+    s.t = s.before = s.milestone = s.restart_milestone = s.start
     s.growth = s.rate = s.sunk_for = 0.0
     s.h, s.last = (s.end - s.start) / 1000, -math.inf
 
 
 def _record(s: Any, work: Array, times: Array, path: Array, until: float) -> None:
-    while s.filled < len(times) and times[s.filled] <= until:
+    """Up to an elapsed time."""
+    while s.filled < len(times) and times[s.filled] - s.origin <= until:
         if s.phase == _STEPPING:
-            m.interpolate(s, work, times[s.filled])
+            m.interpolate(s, work, times[s.filled] - s.origin)
         for i in range(s.entries):
             path[s.filled, i] = work[m.POINT if s.phase == _STEPPING else Y, i]
         s.filled += 1
@@ -69,13 +73,18 @@ def _restart(s: Any, work: Array, p: Array, room: Array, times: Array, path: Arr
         switches.find_corner(s, work, p)
     s.rounds, s.crossed, s.restarts, s.width, s.factored = 0, -1, s.restarts + 1, 0.0, 0.0
     is_brief = s.last - s.t < switches.NEGLIGIBLE * (s.end - s.start)
-    _record(s, work, times, path, s.last if is_brief else s.t)
+    s.origin, s.elapsed = s.t, 0.0
+    _record(s, work, times, path, s.last - s.t if is_brief else 0.0)
     if is_brief:
         _turn_corner(s, work)
     else:
         s.phase = _STEPPING
         m.flow(s, work, p, room, s.t, Y, m.STAGES)
         m.read(s, work, p, m.SIDES, s.t, Y, m.BEGAN)
+    if s.restarts % _CHATTER == 0:
+        if s.t - s.restart_milestone < _CHATTER_TIME * (s.end - s.start):
+            return Status.CHATTERING
+        s.restart_milestone = s.t
     return Status.RESTLESS if s.restarts > MOST_RESTARTS else Status.GOING
 
 
@@ -96,7 +105,7 @@ def _choose_method(s: Any, h: float) -> None:
 
 def _accepts(s: Any, h: float, error: float) -> bool:
     """Whether a step stands. This sets the length of the next."""
-    is_shortest = h < 2 * _SHORTEST * abs(s.t)
+    is_shortest = h < 2 * _SHORTEST * s.elapsed
     is_good = error <= 1 or (is_shortest and error < math.inf)
     s.forced = s.forced + 1 if is_shortest and not error <= 1 else 0
     factor = 0.9 * error ** (-1 / 6 if s.is_stiff else -1 / 8)
@@ -117,13 +126,15 @@ def _step(s: Any, work: Array, p: Array, room: Array, lu: Any, times: Array, pat
         if s.steps > _MOST_STEPS or 100 * pace * _MOST_STEPS < s.end - s.start:
             return Status.STALLED
     troughs.lift_flooded(s, work)
-    h = m.worse(_SHORTEST * abs(s.t), s.h if s.h < s.longest else s.longest)
-    reached = s.t + h if s.t + 1.01 * h < s.last else s.last
-    h = reached - s.t
+    h = m.worse(_SHORTEST * s.elapsed, s.h if s.h < s.longest else s.longest)
+    whole = s.last - s.origin
+    reached = s.elapsed + h if s.elapsed + 1.01 * h < whole else whole
+    h = reached - s.elapsed
     if s.is_stiff:
         error = implicit_step(s, work, p, room, lu, h)
     else:
-        error = explicit_step(s, work, p, room, h, s.sides or times[s.filled] <= reached)
+        is_read = s.sides or times[s.filled] - s.origin <= reached
+        error = explicit_step(s, work, p, room, h, is_read)
     is_good = _accepts(s, h, error)
     if s.forced > _MOST_FORCED or h < 1e-300:
         return Status.STALLED
@@ -135,16 +146,20 @@ def _step(s: Any, work: Array, p: Array, room: Array, lu: Any, times: Array, pat
         work[m.OLD, i], work[Y, i], work[m.STAGES, i] = work[Y, i], work[m.NEXT, i], work[m.END, i]
         if not abs(work[Y, i]) < math.inf:
             return Status.STALLED
-    s.began, s.width, s.t = s.t, h, reached
-    s.before = switches.crossing(s, work, p) if s.sides else s.t
-    _record(s, work, times, path, s.before)
-    if troughs.matters(s, work, p, room, s.t - s.began):
+    s.began, s.width, s.elapsed = s.elapsed, h, reached
+    s.t = s.origin + reached if reached < whole else s.last
+    smooth = switches.crossing(s, work, p) if s.sides else reached
+    if s.forced and s.crossed < 0 and reached == whole:
+        return Status.STALLED
+    s.before = s.origin + smooth
+    _record(s, work, times, path, smooth)
+    if troughs.matters(s, work, p, room, s.elapsed - s.began):
         s.phase, s.filled = _AGAIN, 0
         return Status.LOST if s.is_deep else Status.GOING
     _choose_method(s, h)
     if s.crossed >= 0:
         s.phase = _JUMPING
-    elif s.t == s.last:
+    elif reached == whole:
         _turn_corner(s, work)
     return Status.GOING
 

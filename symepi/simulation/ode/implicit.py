@@ -136,7 +136,7 @@ def implicit_step(s: Any, work: Array, p: Array, room: Array, lu: Any, h: float)
         _factor(s, work, p, room, lu, h)
     is_guessed = h < 10 * s.width and not s.was_refused
     for k in range(5):
-        m.interpolate(s, work, s.t + table.RADAU_NODES[k] * h)
+        m.interpolate(s, work, s.elapsed + table.RADAU_NODES[k] * h)
         for i in range(s.entries):
             work[_CHANGES + k, i] = work[POINT, i] - work[Y, i] if is_guessed else 0.0
     earlier = math.inf

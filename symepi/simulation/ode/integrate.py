@@ -49,7 +49,7 @@ class Jump:
     #: The events that fired together, each with the point from which they fired.
     rounds: list[tuple[list[int], Point]]
     after: Point
-    #: The number of the threshold that was crossed, unless time alone caused the jump.
+    #: The number of the border that was crossed, unless time alone caused the jump.
     crossed: int | None
 
 
@@ -57,7 +57,7 @@ class Integration:
     """Solutions of a system at the times, with a row of `parameters` for each.
 
     Classes that sink to the absolute tolerance and can grow again are followed far below it, unless
-    `troughs` is off.
+    `troughs` is off. So are all, if an output could be a ratio of them.
     """
 
     def __init__(
@@ -68,7 +68,7 @@ class Integration:
         self._parameters = np.zeros((len(parameters), system.parameter_count + 1))
         self._parameters[:, :-1] = parameters
         counts = {"stairs": system.stairs, "sides": system.watched, "events": model.events}
-        width = max(size, len(system.targets), *map(len, counts.values()))
+        width = max(size, len(system.targets), 2 * len(system.watched), *map(len, counts.values()))
         self._work, self._state = apart((m.ROWS, width)), apart(1, m.STATE).view(np.recarray)
         cost, span = 12 * system.operations + 100 * size, times[-1] - times[0]
         settings = {name: len(listed) for name, listed in counts.items()} | {
@@ -79,6 +79,7 @@ class Integration:
             "entries": size,
             "watched": n * troughs,
             "has_chi": system.has_chi,
+            "starts_deep": not all(y.is_polynomial(*model.classes) for y in model.outputs.values()),
             "start": times[0],
             "end": times[-1],
             "longest": _LONGEST * span if model.depends_on_time or system.watched else np.inf,
@@ -147,6 +148,11 @@ advance,
         if status == Status.RESTLESS:
             cause = f"the rates or events switch over {MOST_RESTARTS:,} times by t = {t:g}"
             return Stalled(cause, "Simulate a shorter time.")
+        if status == Status.CHATTERING:
+            return Stalled(
+                f"the rates or events switch back and forth without end at t = {t:g}",
+                "Make the switch gradual, or use the method ssa.",
+            )
         if status == Status.LOST:
             return InputError(
                 f"{system.variables[culprit]} falls to about {DEEPEST:g}, where its digits are "

@@ -27,16 +27,20 @@ Y, NEXT, OLD, POINT, FLOORS = range(5)
 BEFORE, EARLIER, HOLDING, FIRING = range(5, 9)
 #: What a kernel gave, and what it gave at the start of a stretch; the troughs' marks.
 READ, BEGAN, MARKS = range(9, 12)
+#: The gaps of the borders at the last two times at which they were checked.
+GAPS, OLD_GAPS = range(12, 14)
 #: The first of the seven coefficients of the last step's polynomial, and of the 16 stages.
-DENSE, STAGES, ROWS = 12, 19, 35
+DENSE, STAGES, ROWS = 14, 21, 37
 #: The slope at the end of a step.
 END = STAGES + 12
 
 _WHOLE = """kernel slopes classes variables entries stairs sides events watched has_chi
     point phase filled steps restarts rounds crossed culprit forced evidence patience
-    is_stiff is_deep was_refused unmeasured"""
-_REAL = """start end longest floor cost dearness t h last following before began width factored
-    fastest milestone growth rate sunk_for"""
+    is_stiff starts_deep is_deep was_refused unmeasured"""
+_REAL = """start end longest floor cost dearness t h last following before factored fastest
+    origin elapsed began width milestone restart_milestone growth rate sunk_for"""
+#: Steps are counted in the time `elapsed` since the `origin`, the last restart, so that they can be
+#: far shorter than the rounding of t. `began` and `width` are those of the last step.
 STATE = np.dtype(
     [(name, np.int64) for name in _WHOLE.split()] + [(name, np.float64) for name in _REAL.split()]
 )
@@ -53,9 +57,10 @@ class Status(IntEnum):
     JUMPED = 4
     STALLED = 5
     RESTLESS = 6
-    LOST = 7
-    CIRCLE = 8
-    BAD_JUMP = 9
+    CHATTERING = 7
+    LOST = 8
+    CIRCLE = 9
+    BAD_JUMP = 10
 
 
 def copy(work: Array, source: int, target: int) -> None:
@@ -103,9 +108,9 @@ def worse(worst: float, error: float) -> float:
     return worst if abs(error) <= worst else abs(error) if error == error else np.inf
 
 
-def interpolate(s: Any, work: Array, t: float) -> None:
+def interpolate(s: Any, work: Array, elapsed: float) -> None:
     """Set `POINT` from the last step: OLD + u (c₀ + v (c₁ + u (c₂ + ...))), with v = 1 - u."""
-    u = (t - s.began) / s.width
+    u = (elapsed - s.began) / s.width
     for i in range(s.entries):
         total = 0.0
         for k in range(6, -1, -1):

@@ -19,7 +19,7 @@ from symepi.codegen.program import powers_joined
 from symepi.errors import InputError
 from symepi.formats.build import indicator
 from symepi.model import TIME, Model, Reaction
-from symepi.model.stairs import thresholds, timed_stairs
+from symepi.model.stairs import borders, timed_stairs
 from symepi.simulation.exact.kernels import Arguments, Memory, switch
 from symepi.simulation.exact.native import emitted_address
 from symepi.simulation.exact.vectors import Lanes
@@ -57,13 +57,13 @@ def _is_partial(expr: sp.Basic) -> bool:
 
 
 class System:
-    """With `has_chi`, the χ equations join the drift's, and every threshold in a rate is watched.
+    """With `has_chi`, the χ equations join the drift's. If `is_smoothed`, no rate is watched.
 
     A rate that is 0/0 while a class that it needs is empty counts as 0, as in the exact simulator.
     If `is_lenient`, so does every rate that is not finite.
     """
 
-    def __init__(self, model: Model, has_chi: bool, is_lenient: bool) -> None:
+    def __init__(self, model: Model, has_chi: bool, is_lenient: bool, is_smoothed: bool) -> None:
         #: With many groups the rates are loops, and the sketch serves for all else.
         self._looped = None if model.blocks is None else model
         order, model = order_of(model), model.sketch
@@ -80,7 +80,9 @@ class System:
         self.size = len(self.variables) + has_chi * n * (n + 1) // 2
         triggers = [event.trigger for event in model.events]
         rates = [reaction.rate for reaction in model.reactions]
-        self.watched = thresholds(model, [*triggers, *rates] if has_chi else triggers)
+        sides = borders(model, triggers if is_smoothed else [*triggers, *rates])
+        #: The gap of each border in the classes at which the solver stops.
+        self.watched = list(sides.values())
         self.stairs = timed_stairs(model)
         #: For each assignment, its event and its place in `variables`.
         self.targets = np.array(
@@ -94,7 +96,7 @@ class System:
         self.kernel, operations = self._compiled(
             _Program(self._rates, {**still, **_summed(self._rates, changes).sums}),
             _listed(self.stairs),
-            _listed([indicator(condition) for condition in self.watched]),
+            _listed([*sides, *self.watched]),
             _listed([indicator(trigger) for trigger in triggers]),
             _listed([value for event in model.events for value in event.assignments.values()]),
         )
@@ -135,10 +137,13 @@ class System:
         return self._compiled(*programs)[0]
 
     def _defined(self, reaction: Reaction, expr: sp.Expr, fault: str) -> sp.Basic:
-        """A rate or a slope, which is 0 if it has the `fault` while the reaction is idle."""
+        """A rate or a slope, which is 0 if it has the `fault` while the reaction is idle.
+
+        A step can take a class just below 0. In a root or a divisor it then counts as 0.
+        """
         if expr.has(*_PARTIAL, sp.Pow):
-            clipped = {e: e.xreplace(self._clipped) for e in expr.find(_is_partial)}
-            expr = expr.xreplace(clipped)
+            risky = expr.find(lambda e: _is_partial(e) or (e.is_Pow and e.exp.is_negative))
+            expr = expr.xreplace({e: e.xreplace(self._clipped) for e in risky})
         is_faulty = Operation("isnan", expr)
         if fault == "isinf" or self._is_lenient:
             is_faulty = Operation("isnan", Operation("multiply", expr, sp.S.Zero))
@@ -189,10 +194,12 @@ def _refuse_equalities(model: Model) -> None:
 _systems = functools.lru_cache(maxsize=32)(System)
 
 
-def system_of(model: Model, *, has_chi: bool = False, is_lenient: bool = False) -> System:
+def system_of(
+    model: Model, *, has_chi: bool = False, is_lenient: bool = False, is_smoothed: bool = False
+) -> System:
     """Shared by models that differ only in their numbers."""
     events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in model.events)
     is_looped = model.blocks is not None and not (model.blocks.is_few or has_chi or is_lenient)
     reactions = model.reactions if is_looped else tuple(model.reactions)
     bare = Model("", model.classes, reactions, events=events, outputs=model.outputs)
-    return _systems(bare, has_chi, is_lenient)
+    return _systems(bare, has_chi, is_lenient, is_smoothed)
