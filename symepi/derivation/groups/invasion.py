@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,7 @@ class Linearised:
 
     def __init__(self, model: Model, found: Infection, state: Vector) -> None:
         self._classes, self._found, self._state = model.classes, found, state
+        self._is_inferred = model.infected is None
         rows, new = {x: i for i, x in enumerate(found.infected)}, set(found.new)
         self._gains = changes(model, rows, lambda r, n: r in new and n > 0)
         self._losses = -changes(model, rows, lambda r, n: r not in new or n < 0)
@@ -52,8 +54,24 @@ class Linearised:
         is_fed = ~self._is_sick[whole.col] & (abs(whole.data) > _ROUNDING * _largest(whole))
         for i, j in zip(whole.row[is_fed], whole.col[is_fed], strict=True):
             raise feeds(self._classes[j], sick[i])
-        infective = np.array([x in own for own in [set(self._found.infective)] for x in sick])
-        return Invasion(sick, new[:, self._is_sick], transfers[:, self._is_sick], infective)
+        new, transfers = new[:, self._is_sick], transfers[:, self._is_sick]
+        infects = self._infective(state, values, contacts)
+        kept = np.ones(len(sick), bool)
+        if self._is_inferred:  # a value of 0 may leave a class that leads to no infection
+            links = (transfers != 0).astype(float)
+            kept = np.isfinite(
+                csgraph.dijkstra(links, indices=np.flatnonzero(infects), min_only=True)
+            )
+        classes = tuple(itertools.compress(sick, kept))
+        return Invasion(classes, new[kept][:, kept], transfers[kept][:, kept], infects[kept])
+
+    def _infective(self, state: Array, values: Point, contacts: Array) -> Any:
+        """Not those that infect nobody at these values, whichever classes have hosts."""
+        named = set(self._found.infective)
+        is_named = np.array([x in named for x in self._found.infected])
+        crowded = self._gains @ self._slopes.at(state + ~self._is_sick, values, contacts)
+        infects = is_named & (abs(crowded).sum(axis=0) != 0)[self._is_sick]
+        return infects if infects.any() else is_named
 
 
 def _largest(matrix: Any) -> float:

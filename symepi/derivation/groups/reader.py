@@ -77,8 +77,8 @@ def reading_at_values(general: Reader, blocks: Blocks) -> Reading:
     if not rules or (special := specialised(sketch, rules)) is None:
         return Reading(general, infection(general))
     ties = tuple(sp.Eq(p, value, evaluate=False) for p, value in rules.items())
-    reader = Reader(special, general.budget)
-    try:
+    try:  # the links that are left need not show who is infected
+        reader = Reader(replace(special, infected=infection(general).infected), general.budget)
         disease_free(reader)
     except NotDerivable as refusal:
         note = (
@@ -87,6 +87,7 @@ def reading_at_values(general: Reader, blocks: Blocks) -> Reading:
         )  # fmt: skip
         return Reading(general, infection(general), notes=(note,))
     kept = [r for r, own in enumerate(sketch.reactions) if own.rate.xreplace(rules) != 0]
-    found = replace(infection(reader), new=tuple(kept[r] for r in infection(reader).new))
+    new, infective = tuple(kept[r] for r in infection(reader).new), infection(general).infective
+    found = replace(infection(reader), new=new, infective=infective)
     said = ("This is derived with ", *some(ties), " put into the model, as its values have it.")
     return Reading(reader, found, ties, (said,))

@@ -58,6 +58,14 @@ CASES = {
         "-> S @ N; S -> : 1",
         'shared = ["W"]',
     ),
+    "a class that infects nobody": (
+        "S -> I @ beta*u*S*mix((v*I + q*A)/N); I -> A : gamma; A -> : sigma; -> S @ N; S -> : mu",
+        "",
+    ),
+    "a stage that nobody enters": (
+        "S -> E @ beta*S*mix(v*I/N); E -> I : u*p; E -> S : sigma; I -> S : gamma + mu",
+        "",
+    ),
     "a season and a cap": (
         "S -> I @ beta*(1 + u*cos(t))*S*mix(I/N); I -> R @ min(gamma*I, v); I -> R : mu*sigma",
         "",
@@ -70,6 +78,7 @@ def test_against_the_model_written_out(write, monkeypatch, case):
     monkeypatch.setattr("symepi.formats.strata._FEW_CONTACTS", 0)
     contacts, values = arrays(3)
     reactions, strata = CASES[case]
+    values |= {"q": 0} if "q*A" in reactions else {"p": [0, 0, 1]} if "u*p" in reactions else {}
     model = symepi.load(write(text(reactions, contacts, values, strata)))
     fast, whole = symepi.derive(model), Derivation(model, 0.01)
     for name in ("R0.next_generation", "growth_rate", "R0.growth", "disease_free.S_3"):
