@@ -98,18 +98,19 @@ def page(results: Results) -> Iterator[str]:
     )
     header = ["a", *(COLUMNS[name] for name in TOLERANCES), "times fitted", "box sides", "attempts"]
     yield table(header, [verdict(a, found) for a, found in rows.items()])
-    yield from (text for a, found in rows.items() for text in misses(a, found))
+    yield from (text for a, found in rows.items() for text in doubts(a, found))
     yield from (f"At a = {a}: {text}" for a, found in results.items() for text in found.warnings)
 
 
-def misses(a: float, found: Criticality) -> Iterator[str]:
+def doubts(a: float, found: Criticality) -> Iterator[str]:
+    """Where a value is outside its tolerance, or is not known that well."""
     for name, gap in differences(a, found).items():
-        if abs(gap) > TOLERANCES[name]:
-            e = found[name]
+        e, limit = found[name], TOLERANCES[name]
+        if max(abs(gap), e.error) > limit:
             yield (
                 f"At a = {a}, {COLUMNS[name]} is off by {abs(gap) / e.error:.1f} times its error, "
                 f"whose parts are {e.statistical:.2g} (statistical) and {e.drift:.2g} (drift)."
-            )
+            ) + " That error is larger than the tolerance." * (e.error > limit)
 
 
 def verdict(a: float, found: Criticality) -> list[str]:
