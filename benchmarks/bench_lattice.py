@@ -93,7 +93,7 @@ def _sizes(measured: list[tuple[float, float]]) -> str:
 
 def _growth(work: str, rate: float, until: float, graphs: dict[str, int | None]) -> Row:
     """`graphs` has calls of networkx, each with the side of the same square lattice, if any."""
-    ours, theirs = [], []
+    ours, theirs = list[tuple[float, float]](), []
     for graph, side in graphs.items():
         with tempfile.TemporaryDirectory() as folder:
             path = "" if side else str(Path(folder, "edges.txt"))
