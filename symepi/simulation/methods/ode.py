@@ -170,7 +170,7 @@ def solve(setup: Setup, *, troughs: bool = True) -> Result:
 def _ramped(rate: sp.Expr, model: Model, typical: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
     """The rate with a steep ramp for each step at a threshold in the classes.
 
-    A threshold at 0 has no size of its own, and takes that of the `typical` amounts.
+    A threshold at 0 takes its size from the `typical` amounts, and its ramp lies wholly above 0.
     """
 
     def share(condition: sp.Basic) -> sp.Expr:
@@ -181,7 +181,10 @@ def _ramped(rate: sp.Expr, model: Model, typical: dict[sp.Symbol, sp.Expr]) -> s
         if not hasattr(condition, "gts") or not thresholds(model, [condition]):
             return indicator(condition)
         gap = condition.gts - condition.lts
-        terms = gap.args if gap.is_Add else [gap.xreplace(typical)]
+        terms = sp.Add.make_args(gap)
+        if len(signs := {term.as_coeff_Mul()[0] < 0 for term in terms}) == 1:
+            width = _RAMP * sp.Abs(gap.xreplace(typical), evaluate=False) + _TINY
+            return int(bool(signs.pop())) + sp.tanh(gap / width, evaluate=False)
         scale = sp.Add(*(sp.Abs(term, evaluate=False) for term in terms))
         return (1 + sp.tanh(gap / (_RAMP * scale + _TINY), evaluate=False)) / 2
 

@@ -87,3 +87,9 @@ def test_a_constant_removal_slides_along_zero():
 def test_a_ratio_of_spent_classes_keeps_its_digits():
     found = end("Q = X/(X + Y); X -> : 1; Y -> : 1.01", {"X": 1, "Y": 1}, 100, columns=["Q"])
     assert found["Q"][-1] == pytest.approx(1 / (1 + math.exp(-1)), rel=1e-7)
+
+
+def test_a_constant_removal_ends_an_epidemic_without_overdrawing_it():
+    model = "S -> E @ S*I/20; E -> I : 0.1; I -> R : 0.1; I -> R @ piecewise(0.01, I > 0, 0)"
+    found = end(model, {"S": 0.99, "I": 0.01}, 500)
+    assert found["E"][-1] + found["I"][-1] < 1e-15 and found.mean[-1].sum() == pytest.approx(1)
