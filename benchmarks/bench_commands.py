@@ -15,7 +15,7 @@ METHOD = """
 Wall time and peak memory of the whole process. `derive` is the full derivation of a built-in, and
 the median of five; the first row is the part of it that importing sympy takes.
 `report` runs on that model's file in derivations/models, with cross-checks, figures, HTML and PDF,
-and starts with an empty cache, so it includes all compilation.
+and starts with an empty cache. The loops that are kept beside the package are already compiled.
 """
 
 
