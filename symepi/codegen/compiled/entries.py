@@ -17,6 +17,7 @@ from numba.extending import intrinsic, is_jitted, typeof_impl
 
 from symepi.codegen.compiled import machine_code
 from symepi.codegen.compiled.loops import DATA, SHAPE, STRIDES, Loop, leaves
+from symepi.errors import InputError
 
 _WORD = ir.IntType(64)
 #: Options that only save time, and that numba does not promise to keep.
@@ -46,6 +47,8 @@ def jitted(loop: Loop, *, inner: bool) -> Any:
     """As a numba function. Only numba code can call an `inner` one."""
     options: dict[str, Any] = loop.options | {"no_cpython_wrapper": inner, "no_cfunc_wrapper": True}
     emits = options.pop("emits", None)
+    if emits and not is_jitted(numba.njit(lambda: None)):
+        raise InputError("this simulation needs numba's compiler", "Unset NUMBA_DISABLE_JIT.")
     function = _emitting(loop.py_func, *emits) if emits else loop.py_func
     return numba.njit(**_usable(options))(function)
 
