@@ -22,10 +22,15 @@ def jacobian(
     exprs: Sequence[sp.Expr],
     variables: Sequence[sp.Symbol],
     at: Mapping[sp.Symbol, sp.Expr] | None = None,
+    *,
+    upward: bool = False,
 ) -> sp.Matrix:
-    """The sparse matrix of derivatives: in general, or `at` a point, where some may be NaN."""
+    """The sparse matrix of derivatives: in general, or `at` a point, where some may be NaN.
+
+    If `upward`, a corner at 0 in the variables is left as they grow.
+    """
     column = {x: j for j, x in enumerate(variables)}
-    tangent = _Tangents(column.keys(), at or {})
+    tangent = _Tangents(column.keys(), at or {}, upward)
     entries = {
         (i, column[x]): slope
         for i, expr in enumerate(exprs)
@@ -40,8 +45,10 @@ Tangent = tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]
 class _Tangents:
     """An expression's value and all its slopes in one pass, so that zeros prune the work."""
 
-    def __init__(self, variables: Set[sp.Symbol], point: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self.variables, self.point = variables, point
+    def __init__(
+        self, variables: Set[sp.Symbol], point: Mapping[sp.Symbol, sp.Expr], upward: bool
+    ) -> None:
+        self.variables, self.point, self.upward = variables, point, upward
         self.known: dict[sp.Expr, Tangent] = {}
 
     def __call__(self, expr: sp.Expr) -> Tangent:
@@ -68,7 +75,9 @@ class _Tangents:
             outer = expr.exp * base ** (expr.exp - 1) if slopes else sp.S.Zero
             return base**expr.exp, {x: _scaled(outer, slope) for x, slope in slopes.items()}
         own = expr.free_symbols & self.variables
-        return put(expr, self.point), {x: put(derivative(expr, x), self.point) for x in own}
+        rising = frozenset(own if self.upward else ())
+        slopes = {x: put(derivative(expr, x, rising), self.point) for x in own}
+        return put(expr, self.point), slopes
 
 
 def _scaled(weight: sp.Expr, slope: sp.Expr) -> sp.Expr:
@@ -90,28 +99,36 @@ _STEPS = (sp.floor, sp.ceiling, sp.sign)
 
 
 @cacheit
-def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """Like `diff`, but many times faster on long sums and products, and real for `Abs`."""
+def derivative(expr: sp.Expr, x: sp.Symbol, rising: frozenset[sp.Symbol] = frozenset()) -> sp.Expr:
+    """Like `diff`, but many times faster on long sums and products, and real for `Abs`.
+
+    At the corner of a min, max or abs the slope is that of either side. But where the corner is at
+    0 in the `rising` symbols, it is that of a growing x.
+    """
     if not expr.has_free(x):
         return sp.S.Zero
     args = expr.args
     if expr.is_Add:
-        return sp.Add(*(derivative(arg, x) for arg in args))
+        return sp.Add(*(derivative(arg, x, rising) for arg in args))
     if expr.is_Mul:
-        slopes = ((i, derivative(arg, x)) for i, arg in enumerate(args))
+        slopes = ((i, derivative(arg, x, rising)) for i, arg in enumerate(args))
         return sp.Add(*(sp.Mul(*args[:i], s, *args[i + 1 :]) for i, s in slopes if s != 0))
     if expr.is_Pow:
-        slope = expr.exp * expr.base ** (expr.exp - 1) * derivative(expr.base, x)
-        is_fixed = not expr.exp.has_free(x)
-        return slope if is_fixed else slope + expr * sp.log(expr.base) * derivative(expr.exp, x)
+        slope = expr.exp * expr.base ** (expr.exp - 1) * derivative(expr.base, x, rising)
+        rise = derivative(expr.exp, x, rising)
+        return slope if rise == 0 else slope + expr * sp.log(expr.base) * rise
     if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((derivative(value, x), where) for value, where in args))
+        return sp.Piecewise(*((derivative(value, x, rising), where) for value, where in args))
     if isinstance(expr, (sp.Max, sp.Min, sp.Abs)):
         first, rest = args[0], -args[0] if isinstance(expr, sp.Abs) else expr.func(*args[1:])
         wins = first <= rest if isinstance(expr, sp.Min) else first >= rest
-        return sp.Piecewise((derivative(first, x), wins), (derivative(rest, x), True))
+        own, other = derivative(first, x, rising), derivative(rest, x, rising)
+        pick = sp.Min if isinstance(expr, sp.Min) else sp.Max
+        is_at_zero = rising and put(first - rest, dict.fromkeys(rising, sp.S.Zero)) == 0
+        tie = [(pick(own, other), sp.Eq(first - rest, 0))] if is_at_zero else []
+        return sp.Piecewise(*tie, (own, wins), (other, True))
     if type(expr) in BY_KIND and BY_KIND[type(expr)].slope:
-        return expr.fdiff() * derivative(args[0], x)
+        return expr.fdiff() * derivative(args[0], x, rising)
     return sp.S.Zero if isinstance(expr, _STEPS) else expr.diff(x)
 
 

@@ -37,6 +37,10 @@ class Slopes:
         formulas = self._blocks.contacts.formulas.values()
         #: The parameters that they need, beside those in the matrix.
         self.needs = frozenset(self._fixed).union(*(f.free_symbols for f in formulas))
+        if any(rate.has(sp.Piecewise) for _, rate in rates) and all(
+            model.region.sign(each.terms[0]) == 1 for each in sums
+        ):  # a case such as mix(I) > 0 then holds from above
+            rates = [(r, model.region.decided(rate)) for r, rate in rates]
         self._rates = self._compiled(rates, len(self._blocks))
         self._sums = [(s, self._compiled(enumerate(s.terms), len(s.terms))) for s in sums]
 
@@ -48,7 +52,7 @@ class Slopes:
         def prepared(batch: Batch) -> tuple[Batch, Any, list[int], Any]:
             slots = np.array([[self._place[s] for s in row] for row in batch.rows], int).T
             own = [k for k, column in enumerate(slots) if column[0] < self._varying]
-            slopes = jacobian([batch.expr], [batch.blanks[k] for k in own])
+            slopes = jacobian([batch.expr], [batch.blanks[k] for k in own], upward=True)
             return batch, slots, own, in_floats([batch.expr, *slopes], batch.blanks)
 
         parts = list(map(prepared, batches(numbered, lambda s: self._place[s] < self._varying)))

@@ -128,13 +128,17 @@ def slopes(
     classes: tuple[sp.Symbol, ...],
     state: Vector | None = None,
 ) -> sp.Matrix:
-    """The derivatives of some expressions by some classes, at the disease-free or another state."""
+    """The derivatives of some expressions by some classes, at the disease-free or another state.
+
+    They are taken from above, since an empty class can only grow: max(I, 0) has the slope 1.
+    """
     state, entries = disease_free(derived).state if state is None else state, {}
     # As a difference, a signed parameter cannot pass for a positive exponent of zero.
     halves = {p: sp.Dummy(p.name) for p in derived.model.signed}
-    opened = [_with_exponents(expr, {p: p - half for p, half in halves.items()}) for expr in exprs]
+    differences = {p: p - half for p, half in halves.items()}
+    opened = [_with_exponents(derived.region.decided(expr), differences) for expr in exprs]
     closed = dict.fromkeys(halves.values(), sp.S.Zero)
-    for (i, j), value in jacobian(opened, classes, state).todok().items():
+    for (i, j), value in jacobian(opened, classes, state, upward=True).todok().items():
         if is_undefined(value):
             value = _from_above(derived, opened[i], classes[j], state)
         entries[i, j] = derived.tidy(_finite(derived, value.xreplace(closed), classes[j]))
@@ -149,7 +153,7 @@ def _with_exponents(expr: sp.Expr, rules: Vector) -> sp.Expr:
 def _from_above(derived: Derivation, expr: sp.Expr, x: sp.Symbol, state: Vector) -> sp.Expr:
     """A slope that came out as 0/0: with the other classes set first, and then x."""
     others = {y: amount for y, amount in state.items() if y != x}
-    line = derived.tidy(put(derivative(expr, x), others))
+    line = derived.tidy(put(derivative(expr, x, frozenset([x])), others))
     apart = (power for power in line.atoms(sp.Pow) if power.base.is_Mul and power.base.has(x))
     line = line.xreplace({p: sp.Mul(*(f**p.exp for f in p.base.args)) for p in apart})
     return put(sp.Add(*map(sp.powsimp, terms(line))), state)
