@@ -75,3 +75,16 @@ def test_exact_runs_of_a_linear_process_have_its_mean_and_can_end(write):
     quick = {f"gamma_{g}": 2 for g in range(1, 42)}
     ended = symepi.simulate(path, method="ssa", until=1e30, points=2, values=quick, seed=1)
     assert not ended.paths[0, -1].any()
+
+
+def test_a_sum_inside_a_min_is_solved(write, monkeypatch):
+    monkeypatch.setattr("symepi.model.groups.FEW_GROUPS", 0)
+    reactions, rest = "S -> I @ S*min(mix(I), k)", "initial = {S = 100, I = 9}"
+    model = symepi.load(write(text(reactions, arrays(13)[0], {"k": 0.2}, rest=rest)))
+    found = symepi.simulate(model, method="ode", until=1)
+    assert found["S_1"][-1] == pytest.approx(100 * np.exp(-0.2))
+
+
+def test_a_target_without_a_list_of_parameters_names_them_in_order(write):
+    source = symepi.export(write(text(SEIR, *arrays(13))), "stan")
+    assert "Parameters, in the order of p: C_10_1, C_10_10," in source

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,6 +85,14 @@ class Grouped(Derivation):
             quantity = numbers.quantity(family.stem, model, *arguments)
         except _NeedsSymbols:
             return super().at_values(name, model)
+        own, written = quantity.numeric, cache(partial(super().at_values, name, model))
+
+        def numeric(point: Point) -> Number:
+            """The blocks serve the model's values. A search moves them, as for a threshold."""
+            is_own = point is model.values or point == model.values
+            return own(point) if own and is_own else written().evaluate(point, mp.dps)
+
+        quantity = replace(quantity, numeric=own and numeric)
         return replace(quantity, name=name, model=model, allowance=Allowance(0, _PATIENCE))
 
     @cached_property
@@ -170,7 +178,8 @@ class _Numbers:
             quantity = disease_free_amount(reading.reader, *arguments)
         else:
             quantity = self._spectral(stem, model)
-        return replace(quantity, notes=(*quantity.notes, *reading.notes))
+        conditions = tuple(dict.fromkeys((*reading.ties, *quantity.conditions)))
+        return replace(quantity, conditions=conditions, notes=(*quantity.notes, *reading.notes))
 
     def _spectral(self, stem: str, model: Model) -> Quantity:
         from symepi.derivation.groups.invasion import Singular
@@ -185,9 +194,7 @@ class _Numbers:
             quantity = replace(quantity, conditions=free.conditions, notes=notes)
         needs = self._linearised(at_start=at_start).needs
 
-        def numeric(point: Point) -> Number:
-            if point is not model.values and point != model.values:
-                raise NotDerivable("with many groups it is a number at the model's values alone")
+        def numeric(_: Point) -> Number:
             return mp.mpf(getattr(self._invasion(model.values, at_start=at_start), attribute))
 
         if has_values := all(p in model.values for p in needs):

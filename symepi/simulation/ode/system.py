@@ -79,11 +79,14 @@ class System:
         n = len(model.classes)
         self.size = len(self.variables) + has_chi * n * (n + 1) // 2
         triggers = [event.trigger for event in model.events]
-        rates = [reaction.rate for reaction in model.reactions]
+        blocks = self._looped and self._looped.blocks
+        rates = [reaction.rate for reaction in (blocks.compact if blocks else model.reactions)]
+        known = {TIME, *self.variables, *self._places}  # a sum over groups is not watched
         sides = borders(model, triggers if is_smoothed else [*triggers, *rates])
+        sides = {side: gap for side, gap in sides.items() if side.free_symbols <= known}
         #: The gap of each border in the classes at which the solver stops.
         self.watched = list(sides.values())
-        self.stairs = timed_stairs(model)
+        self.stairs = [stair for stair in timed_stairs(model) if stair.free_symbols <= known]
         #: For each assignment, its event and its place in `variables`.
         self.targets = np.array(
             [(k, self._place[x]) for k, e in enumerate(model.events) for x in e.assignments], int

@@ -182,3 +182,23 @@ def test_values_of_zero(write, name):
     derived = symepi.derive(write(text(SEIR, contacts, values)))
     found = derived["R0.next_generation"].value, derived["growth_rate"].value
     assert found == pytest.approx(by_numpy(contacts, **values))
+
+
+@pytest.mark.parametrize("count", [1, 13])
+@pytest.mark.parametrize(
+    "force", ["max(X, 0)", "max(2*X - X*S, 0)", "1 - exp(-max(X, 0))", "piecewise(X, X > 0, 0)"]
+)
+def test_a_corner_where_infection_is_absent_has_the_slope_from_above(write, force, count):
+    """Each force is X to first order, where S = 1."""
+    contacts = arrays(count)[0]
+    reactions = f"X = mix(I); S -> I @ b*S*({force}); I -> R : c"
+    derived = symepi.derive(write(text(reactions, contacts, {"b": 3, "c": 2})))
+    assert derived["R0.next_generation"].value == pytest.approx(1.5 * radius(contacts))
+
+
+def test_a_threshold_is_found_by_moving_a_value(write):
+    contacts = arrays(13)[0]
+    derived = symepi.derive(
+        write(text("S -> I @ b*S*mix(I); I -> R : c", contacts, {"b": 3, "c": 2}))
+    )
+    assert derived["threshold.b"].value == pytest.approx(2 / radius(contacts))
