@@ -17,23 +17,25 @@ from benchmarks.harness import ROOT, SYMEPI, Row, process
 TITLE = "Many cores"
 METHOD = """
 Wall time of the Python call once it is compiled, on one thread and on two: the least of three calls
-each, taken in turn. Memory is the peak of the whole command, and Ctrl-C is timed from the signal to
-the end of the process.
+each, taken in turn. The last figure is how many cores were busy. Where it is above the gain, each
+core ran slower than one alone. Memory is the peak of the whole command, and Ctrl-C is timed from
+the signal to the end of the process.
 """
 
 _SIRS = {"model": "sirs", "values": {"a": 1, "c": 1}, "initial": {"S": 0.9, "I": 0.1}, "seed": 1}
 
 
-def _wall(work: Callable[[int], object], threads: int) -> float:
-    start = time.perf_counter()
+def _times(work: Callable[[int], object], threads: int) -> tuple[float, float]:
+    """Of the wall, and of the processors."""
+    start, used = time.perf_counter(), time.process_time()
     work(threads)
-    return time.perf_counter() - start
+    return time.perf_counter() - start, time.process_time() - used
 
 
 def _speed_up(title: str, work: Callable[[int], object], repeats: int = 3) -> Row:
-    pairs = [(_wall(work, 1), _wall(work, 2)) for _ in range(repeats)]
-    one, two = (min(times) for times in zip(*pairs, strict=True))
-    figure = f"{one:.2f} s on one, {two:.2f} s on two: **{one / two:.2f}×**"
+    pairs = [(_times(work, 1), _times(work, 2)) for _ in range(repeats)]
+    (one, _), (two, used) = (min(times) for times in zip(*pairs, strict=True))
+    figure = f"{one:.2f} s on one, {two:.2f} s on two: **{one / two:.2f}×**; {used / two:.2f} busy"
     return Row(title, figure, "", "1.8×", one / two >= 1.8)
 
 
