@@ -1,5 +1,7 @@
-"""The numbers of the two Runge-Kutta methods (Hairer, Nørsett and Wanner, Solving Ordinary
-Differential Equations: volume I, section II.10, and volume II, section IV.8).
+"""The numbers of the two Runge-Kutta methods.
+
+Dormand and Prince's are those of `scipy.integrate.DOP853`, which is slow to import. Radau's follow
+from its nodes.
 """
 
 from __future__ import annotations
