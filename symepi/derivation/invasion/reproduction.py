@@ -47,7 +47,6 @@ from symepi.notation.symbols import Label
 TITLE = "Reproduction numbers"
 ORDER = 30
 
-_MOST_TOLD = 16  # infected classes, beyond which nobody reads the terms of K
 _MOST_ROUTES = 8
 _PRODUCT = Label("F V^-1", r"\mathbf{F} \mathbf{V}^{-1}")
 #: The meaning and the label of each number.

@@ -16,7 +16,6 @@ from symepi.model.names import GREEK, normal
 
 _TOKEN = re.compile(r"%[^\n]*|\\(?:begin|end)\s*\{[A-Za-z]+\*?\}|\\[A-Za-z]+|\\.|#\d|\S", re.S)
 _OWN_MEANING = "≤≥≠≈≃∞±∂′’→"
-_COMMENT = re.compile(r"\\.|(%[^\n]*)", re.S)
 
 
 @dataclass(frozen=True)
@@ -114,11 +113,6 @@ class Cursor:
 def spelling(tokens: Sequence[Token]) -> str:
     """The tokens without spaces."""
     return "".join(token.text for token in tokens)
-
-
-def without_comments(text: str) -> str:
-    """The text with spaces in place of its comments, so that positions stay the same."""
-    return _COMMENT.sub(lambda match: " " * len(match[0]) if match[1] else match[0], text)
 
 
 def split(text: str) -> Iterator[Token]:
