@@ -205,6 +205,12 @@ class Model:
             [*self.rate_parameters, *(e for t in tables for e in t.values()), *costs]
         )
 
+    @property
+    def bare(self) -> Model:
+        """Only what generated code depends on, so that models with other numbers are equal."""
+        events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in self.events)
+        return Model("", self.classes, self.reactions, events=events, outputs=self.outputs)
+
     @cached_property
     def helpers(self) -> frozenset[sp.Symbol]:
         """The parameters that serve only to compute the values of others."""

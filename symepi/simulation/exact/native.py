@@ -18,12 +18,12 @@ from llvmlite import ir
 
 from symepi.codegen.compiled import machine_code
 from symepi.codegen.compiled.cache import load_module
-from symepi.codegen.compiled.symbolic import Block, Number, lift
+from symepi.codegen.compiled.symbolic import FLAG, REAL, WORD, Block, Number, lift
 from symepi.codegen.compiled.translation import KERNEL, call_kernel, translate
 from symepi.simulation.compiling import intrinsic, source_digest
 from symepi.simulation.exact import draws, kernels
 from symepi.simulation.exact.kernels import Arguments
-from symepi.simulation.exact.vectors import FLAG, REAL, WORD, Lanes, Vector
+from symepi.simulation.exact.vectors import Lanes, Vector
 
 _COMPILING = threading.RLock()
 _ADDRESSES: dict[str, int] = {}

@@ -9,13 +9,11 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symepi._support import Frozen
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.compiled.kernels import Array
 from symepi.codegen.operations import Operation, divides_by_population, lowered, source
@@ -194,6 +192,4 @@ _networks = functools.lru_cache(maxsize=16)(Network)
 
 def network_of(model: Model) -> Network:
     """Shared by models that differ only in their numbers."""
-    events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in model.events)
-    bare = Model("", model.classes, model.reactions, events=events, outputs=model.outputs)
-    return _networks(bare)
+    return _networks(model.bare)

@@ -13,9 +13,10 @@ from typing import Any
 from llvmlite import ir
 
 from symepi.algebra.functions import TABLE
+from symepi.codegen.compiled.symbolic import REAL, WORD
 from symepi.simulation.exact.arrays import ROUNDING
 
-REAL, WORD, FLAG, INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
+INDEX = ir.IntType(32)
 _LIBM = {function.spelt("numpy"): function.spelt("c") for function in TABLE if function.slope}
 
 

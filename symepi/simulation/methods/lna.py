@@ -74,11 +74,9 @@ class _Moments:
 
 def solve(setup: Setup) -> Result:
     model, moments = setup.model, _Moments(setup)
-    system, start, parameters = moments.system, setup.start[None], setup.parameters[None]
+    system, start, parameters = moments.system, setup.start, setup.parameters[None]
     integration = Integration(system, setup.times, parameters)
-    paths, errors = integration.run(start, 1e3 * absolute_tolerances(start), moments.carry)
-    if errors:
-        raise errors[0]
+    paths = integration.single(start, 1e3 * absolute_tolerances(start), moments.carry)
     means = Solutions(setup, system, parameters, paths[..., : len(system.variables)])
     means.refuse_negative_classes()
     for reaction, t in means.backward_rates().values():

@@ -25,10 +25,15 @@ _TINY = sp.Rational(1, 10**300)
 _CHECKED_TIMES = 256
 
 
-def absolute_tolerances(starts: Array) -> Array:
-    """Far below the smallest amount in each start, since a trough of infection can be deep."""
-    least = np.where(starts > 0, starts, np.inf).min(axis=1)
-    return 1e-16 * np.where(least < np.inf, least, 1)
+def _least_amounts(starts: Array) -> Any:
+    """The smallest amount present in a start, or in each of several; or else 1."""
+    least = np.where(starts > 0, starts, np.inf).min(axis=-1)
+    return np.where(least < np.inf, least, 1.0)
+
+
+def absolute_tolerances(starts: Array) -> Any:
+    """Far below the smallest amount, since a trough of infection can be deep."""
+    return 1e-16 * _least_amounts(starts)
 
 
 class Solutions:
@@ -131,11 +136,9 @@ def solve_many(setup: Setup, starts: Array, parameters: Array) -> tuple[Array, l
 
 
 def _follow(setup: Setup, system: System, troughs: bool) -> Result:
-    start, parameters = setup.start[None], setup.parameters[None]
+    parameters = setup.parameters[None]
     integration = Integration(system, setup.times, parameters, troughs=troughs)
-    paths, errors = integration.run(start, absolute_tolerances(start))
-    if errors:
-        raise errors[0]
+    paths = integration.single(setup.start, absolute_tolerances(setup.start))
     found = Solutions(setup, system, parameters, paths)
     found.refuse_negative_classes()
     notes = tuple(
@@ -153,7 +156,7 @@ def solve(setup: Setup, *, troughs: bool = True) -> Result:
     except Stalled:
         if not borders(model, [reaction.rate for reaction in model.sketch.reactions]):
             raise
-    least = float(1e16 * absolute_tolerances(setup.start[None])[0])
+    least = _least_amounts(setup.start)
     typical = dict(zip(model.classes, map(sp.Float, np.maximum(setup.start, least)), strict=True))
     reactions = tuple(replace(r, rate=_ramped(r.rate, model, typical)) for r in model.reactions)
     result = _follow(

@@ -106,9 +106,8 @@ class Integration:
         while True:
             stop_if_cancelled()
             status = run_translated(
-advance,
-                self._state, self._work, room, lu, system.targets, holding, self._times, starts,
-                self._parameters, np.array(floors, float), paths,
+                advance, self._state, self._work, room, lu, system.targets, holding, self._times,
+                starts, self._parameters, floors, paths,
             )  # fmt: skip
             if status == Status.DONE:
                 return paths, errors
@@ -124,6 +123,15 @@ advance,
             elif status >= Status.STALLED:
                 errors[int(s.point)] = self._error(Status(status))
                 s.point, s.phase = s.point + 1, NEW
+
+    def single(
+        self, start: Array, floor: float, carry: Callable[[Jump], Array] | None = None
+    ) -> Array:
+        """`run` for one row of parameters, whose error is raised."""
+        paths, errors = self.run(start[None], np.array([floor], float), carry)
+        if errors:
+            raise errors[0]
+        return paths
 
     def corners(self) -> Iterator[tuple[float, float]]:
         """The last instant of each branch in time, and the first of the next, up to the end."""
@@ -193,7 +201,4 @@ def integrate(
     model = Model("", tuple(start), tuple(Reaction({}, {y: 1}, term) for y, term in terms))
     parameters = np.array([[float(values[p]) for p in model.rate_parameters]])
     integration = Integration(system_of(model, is_lenient=True), times, parameters, troughs=False)
-    paths, errors = integration.run(np.array([list(start.values())], float), np.array([floor]))
-    if errors:
-        raise errors[0]
-    return paths[0]
+    return integration.single(np.array(list(start.values()), float), floor)[0]

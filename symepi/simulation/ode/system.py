@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from symepi._support import Frozen
 from symepi.algebra.matrices.linear import jacobian
 from symepi.codegen.compiled.cache import load_module
 from symepi.codegen.operations import Operation, lowered, source
@@ -92,7 +91,7 @@ class System:
             [(k, self._place[x]) for k, e in enumerate(model.events) for x in e.assignments], int
         ).reshape(-1, 2)
         written = () if self._looped else model.reactions
-        self._rates = [self._defined(r, r.rate, "isnan") for r in written]
+        self._rates = [self._defined(r, r.rate) for r in written]
         self._changes = [[(self._place[x], c) for x, c in r.change.items()] for r in written]
         changes = ((i, r, c) for r, change in enumerate(self._changes) for i, c in change)
         still = dict.fromkeys(range(len(self.variables)), ())
@@ -123,7 +122,7 @@ class System:
         model, n = self.model, len(self.model.classes)
         found = jacobian([r.rate for r in model.reactions], model.classes).todok()
         terms = [
-            self._defined(model.reactions[r], powers_joined(slope), "isinf")
+            self._defined(model.reactions[r], powers_joined(slope), is_slope=True)
             for (r, _), slope in found.items()
         ]
         parts = [(i * n + j, k, c) for k, (r, j) in enumerate(found) for i, c in self._changes[r]]
@@ -139,16 +138,15 @@ class System:
             programs.append(_summed([*terms, *self._rates], [*parts, *noise]))
         return self._compiled(*programs)[0]
 
-    def _defined(self, reaction: Reaction, expr: sp.Expr, fault: str) -> sp.Basic:
-        """A rate or a slope, which is 0 if it has the `fault` while the reaction is idle.
+    def _defined(self, reaction: Reaction, expr: sp.Expr, *, is_slope: bool = False) -> sp.Basic:
+        """While the reaction is idle, 0 in place of NaN; and for a slope, of infinity too.
 
         A step can take a class just below 0. In a root or a divisor it then counts as 0.
         """
-        if expr.has(*_PARTIAL, sp.Pow):
-            risky = expr.find(lambda e: _is_partial(e) or (e.is_Pow and e.exp.is_negative))
-            expr = expr.xreplace({e: e.xreplace(self._clipped) for e in risky})
+        risky = expr.find(lambda e: _is_partial(e) or (e.is_Pow and e.exp.is_negative))
+        expr = expr.xreplace({e: e.xreplace(self._clipped) for e in risky})
         is_faulty = Operation("isnan", expr)
-        if fault == "isinf" or self._is_lenient:
+        if is_slope or self._is_lenient:
             is_faulty = Operation("isnan", Operation("multiply", expr, sp.S.Zero))
         if self._is_lenient:
             return Operation("where", is_faulty, sp.S.Zero, expr)
@@ -201,8 +199,6 @@ def system_of(
     model: Model, *, has_chi: bool = False, is_lenient: bool = False, is_smoothed: bool = False
 ) -> System:
     """Shared by models that differ only in their numbers."""
-    events = tuple(replace(e, assignments=Frozen(e.assignments)) for e in model.events)
     is_looped = model.blocks is not None and not (model.blocks.is_few or has_chi or is_lenient)
-    reactions = model.reactions if is_looped else tuple(model.reactions)
-    bare = Model("", model.classes, reactions, events=events, outputs=model.outputs)
+    bare = model.bare if is_looped else replace(model.bare, reactions=tuple(model.reactions))
     return _systems(bare, has_chi, is_lenient, is_smoothed)
